@@ -1,0 +1,50 @@
+"""Solves any mix of requests, as one array computation for each group of like problems."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fractile.errors import FractileError
+from fractile.planning.model import Answer, Json, Model
+from fractile.planning.registry import model_of
+from fractile.schemas.base import Request
+
+# Enough problems to spread numpy's overhead, few enough to stay in the processor's cache.
+_GROUP_SIZE = 2500
+
+
+def solve_all(requests: Sequence[Request]) -> list[Answer]:
+    """A Solution or an error for each request, in order."""
+    groups: defaultdict[tuple[str, Hashable], list[int]] = defaultdict(list)
+    for position, request in enumerate(requests):
+        model = model_of(request)
+        groups[model.key, model.group(request)].append(position)
+    answers: dict[int, Answer] = {}
+    for positions in groups.values():
+        for start in range(0, len(positions), _GROUP_SIZE):
+            part = positions[start : start + _GROUP_SIZE]
+            group = [requests[position] for position in part]
+            answers.update(zip(part, _solve_group(model_of(group[0]), group), strict=True))
+    return [answers[position] for position in range(len(requests))]
+
+
+def solve_one(request: Request) -> Json:
+    """The Solution of one request. Raises its error."""
+    (answer,) = solve_all([request])
+    if isinstance(answer, FractileError):
+        raise answer
+    return answer
+
+
+def _solve_group(model: Model[Any], requests: Sequence[Request]) -> list[Answer]:
+    try:
+        # Searches divide by curvatures that may be zero and discard the result. Replies are checked to be finite.
+        with np.errstate(all="ignore"):
+            return model.solve(requests)
+    except FractileError as error:
+        if len(requests) == 1:
+            return [error]
+    half = len(requests) // 2
+    return _solve_group(model, requests[:half]) + _solve_group(model, requests[half:])

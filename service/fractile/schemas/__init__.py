@@ -1,0 +1,1 @@
+"""Requests and replies. They check what is sent and hold no solving."""

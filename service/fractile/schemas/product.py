@@ -1,0 +1,73 @@
+"""A product: its demand, stock, costs and order limits."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
+from fractile.schemas.distribution import Unsigned
+
+_DEMAND = "Demand in one period, in stock units."
+_ERROR_PROBABILITY = "Chance that this product's whole order arrives as the other product, as a fraction from 0 to 1."
+
+
+class ProductTerms(Request):
+    """Everything about a product but its demand."""
+
+    sku: str | None = Field(None, max_length=200, description="Your code for the product (text), echoed in the reply.")
+    on_hand: Number = Field(0.0, description="Stock before ordering, in stock units. Negative for a backlog.")
+    unit_cost: NonNegative = Field(0.0, description="Purchase price, in money per unit.")
+    selling_price: NonNegative = Field(0.0, description="Revenue from a sale, in money per unit.")
+    salvage_value: Number = Field(
+        0.0, description="What a unit left at the end is worth, in money per unit. Negative for a disposal cost."
+    )
+    holding_cost: NonNegative = Field(0.0, description="Cost of each unit left at a period's end, in money per unit.")
+    shortage_cost: NonNegative = Field(
+        0.0, description="Cost of each unit short, beyond the lost sale, in money per unit."
+    )
+    min_order: NonNegative = Field(0.0, description="Smallest order other than none at all, in stock units.")
+    max_order: NonNegative | None = Field(None, description="Largest order, in stock units. No limit if left out.")
+    pack_size: Annotated[float, Bounded(low=1e-6)] | None = Field(
+        None,
+        description="Orders are multiples of this, in stock units: 1 for whole units. Any real number if left out.",
+    )
+
+    @model_validator(mode="after")
+    def _check_terms(self) -> Self:
+        if self.max_order is not None and self.max_order < self.min_order:
+            raise refuse("max_order", f"Send a max_order of at least min_order ({self.min_order:g}), or leave it out.")
+        most = self.selling_price + self.shortage_cost + self.holding_cost
+        if self.salvage_value > most * (1 + 1e-12):
+            raise refuse(
+                "salvage_value",
+                f"Send a salvage_value of at most {most:g} (selling_price + shortage_cost + holding_cost), or raise "
+                "one of those. As it stands, a unit is worth more left over than sold.",
+            )
+        return self
+
+
+class Product(ProductTerms):
+    """One product. Quantities are in one stock unit and money in one currency, both yours."""
+
+    demand: Unsigned = Field(description=_DEMAND)
+
+
+class ConfusableProduct(Product):
+    """A product whose order may arrive as the other product."""
+
+    error_probability: Fraction = Field(description=_ERROR_PROBABILITY)
+
+
+class DeliveredProduct(Product):
+    """A product at the dock. It may be pasted from the request that set the order."""
+
+    error_probability: Fraction | None = Field(None, description=f"{_ERROR_PROBABILITY} Not used at the dock.")
+
+
+class SubstitutableProduct(ProductTerms):
+    """A product whose customers may take the other one when it runs out."""
+
+    demand: Unsigned | None = Field(None, description=f"{_DEMAND} Leave out with total_demand or paired_demand.")
+    substitution_rate: Fraction = Field(
+        description="Share of this product's unserved customers who ask for the other one, as a fraction from 0 to 1."
+    )
