@@ -1,0 +1,1 @@
+"""Speed and quality figures. Each module runs as `python -m benchmarks.<name>`."""
