@@ -1,0 +1,108 @@
+"""What happens around every request: its id, its error document, its log line and its metrics."""
+
+import asyncio
+import contextlib
+import logging
+import re
+import secrets
+import time
+from http import HTTPMethod
+
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from fractile.api.metrics import Metrics
+from fractile.api.replies import problem_reply
+from fractile.errors import FractileError
+
+_log = logging.getLogger("fractile.request")
+_USABLE_ID = re.compile(rb"[\w.:=-]{1,128}")
+_PROBES = ("/healthz", "/readyz", "/metrics")
+_METHODS = frozenset(method.value for method in HTTPMethod)
+_HUNG_UP = 499  # As nginx logs it.
+_LINGER_SECONDS = 10
+_LINGER_PAUSE_SECONDS = 1
+
+
+class RequestMiddleware:
+    """Plain ASGI, since Starlette's `BaseHTTPMiddleware` costs more than a solve."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app = app
+        self._metrics = metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started = time.perf_counter()
+        exchange = _Exchange(scope, receive, send)
+        scope["request_id"] = exchange.request_id
+        refusal: FractileError | None = None
+        try:
+            await self._app(scope, exchange.receive, exchange.send)
+        except ClientDisconnect:
+            pass
+        except FractileError as error:
+            refusal = error
+        except Exception:
+            _log.exception("A request failed.", extra={"fields": {"request_id": exchange.request_id}})
+            detail = "The service failed on this request, which is its own fault. Report it with the request_id."
+            refusal = FractileError("internal_error", detail, 500)
+        if refusal is not None and exchange.status == _HUNG_UP:
+            reply = problem_reply(refusal, exchange.request_id, scope.get("error_headers"))
+            await reply(scope, exchange.receive, exchange.send)
+        self._record(scope, exchange.status, refusal.code if refusal else None, time.perf_counter() - started)
+        return None
+
+    def _record(self, scope: Scope, status: int, code: str | None, seconds: float) -> None:
+        # The route and not the path, which is the caller's text and may hold anything, even a key.
+        route = getattr(scope.get("route"), "path", "unmatched")
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        self._metrics.record(method, route, status, code, seconds)
+        level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO
+        if _log.isEnabledFor(level):
+            fields = {
+                "request_id": scope["request_id"],
+                "method": method,
+                "route": route,
+                "status": status,
+                "duration_ms": round(seconds * 1000, 2),
+                "client": (scope.get("client") or ("",))[0],
+            }
+            _log.log(level, "request", extra={"fields": {**fields, "code": code} if code else fields})
+
+
+class _Exchange:
+    """The messages of one request and its reply."""
+
+    def __init__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope["headers"])
+        offered = headers.get(b"x-request-id", b"")
+        self.request_id: str = offered.decode() if _USABLE_ID.fullmatch(offered) else secrets.token_hex(16)
+        self.status = _HUNG_UP
+        self._receive, self._send = receive, send
+        self._unread = b"transfer-encoding" in headers or headers.get(b"content-length", b"0") != b"0"
+
+    async def receive(self) -> Message:
+        message = await self._receive()
+        self._unread = message.get("more_body", False)
+        return message
+
+    async def send(self, message: Message) -> None:
+        if message["type"] == "http.response.start":
+            self.status = message["status"]
+            ours = [(b"x-request-id", self.request_id.encode()), (b"x-content-type-options", b"nosniff")]
+            message["headers"] = [*message["headers"], *ours]
+        elif self._unread and not message.get("more_body"):
+            await self._send({**message, "more_body": True})
+            await self._linger()
+            message = {"type": "http.response.body"}
+        await self._send(message)
+
+    async def _linger(self) -> None:
+        """Discard the rest of a refused body. A caller cut off while sending sees a broken pipe, not our reply."""
+        deadline = time.monotonic() + _LINGER_SECONDS
+        with contextlib.suppress(TimeoutError):
+            while self._unread and time.monotonic() < deadline:
+                async with asyncio.timeout(_LINGER_PAUSE_SECONDS):
+                    await self.receive()

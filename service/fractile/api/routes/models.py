@@ -1,0 +1,37 @@
+"""One route for each model in the registry, and the decision at the dock."""
+
+import inspect
+from typing import Any
+
+from pydantic.alias_generators import to_camel
+from starlette.responses import Response
+
+from fractile.api.call import Call
+from fractile.api.operations import Router
+from fractile.api.replies import json_reply
+from fractile.planning.model import Model
+from fractile.planning.registry import MODELS
+from fractile.planning.solve import solve_one
+from fractile.schemas.solution import Solution
+
+router = Router("Models", "How much to order of one product, or of two that are confused or substituted.")
+
+
+def _declare(model: Model[Any]) -> None:
+    @router.post(
+        model.path,
+        to_camel(f"solve_{model.key}"),
+        request=model.request,
+        reply=Solution,
+        examples=model.examples,
+        doc=f"{model.summary}\n{inspect.getdoc(model.request)}",
+    )
+    async def solve(call: Call) -> Response:
+        request = await call.parse_if_small(model.request)
+        if request is not None and model.is_quick(request):
+            return json_reply(await call.service.quick.solve(request))
+        return await call.answer(model.request, solve_one)
+
+
+for _model in MODELS.values():
+    _declare(_model)

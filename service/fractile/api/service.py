@@ -1,0 +1,30 @@
+"""What the requests of one server process share."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from fractile.api.metrics import Metrics
+from fractile.api.quick import QuickLane
+from fractile.executors import open_executor
+from fractile.settings import Settings
+
+# Each job may need one thread, and the executor bounds the jobs. Threads start only when they are needed.
+_MOST_DRIVERS = 1024
+
+
+class Service:
+    """The settings, the workers and the metrics. None of it affects the answer to a later request."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.executor = open_executor(settings)
+        self.quick = QuickLane()
+        self.drivers = ThreadPoolExecutor(_MOST_DRIVERS, "fractile-driver")
+        self.metrics = Metrics(self.executor)
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Keep the workers up for the length of a `with` block."""
+        with self.drivers, contextlib.closing(self.quick), self.executor:
+            yield

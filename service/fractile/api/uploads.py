@@ -1,0 +1,108 @@
+"""Reads the files of a multipart body into memory, so that the service needs no writable disk."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from python_multipart import MultipartParser
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import parse_options_header
+
+from fractile.errors import FieldError, FractileError
+from fractile.schemas.parsing import closest
+
+_LONGEST_NAME = 200
+_MOST_PARTS = 50
+
+
+class FileField(NamedTuple):
+    """A file that a route takes."""
+
+    name: str
+    description: str
+    required: bool = False
+
+
+class Upload(NamedTuple):
+    """A file as sent. Its name is the caller's text, or empty."""
+
+    filename: str
+    content: bytes
+
+
+class FormReader:
+    """Takes a multipart body chunk by chunk."""
+
+    def __init__(self, content_type: str, fields: Sequence[FileField]) -> None:
+        self._fields = fields
+        self._parts: list[tuple[str, str, list[bytes]]] = []
+        self._header_name, self._header_value, self._disposition = bytearray(), bytearray(), b""
+        self._ended = False
+        try:
+            kind, options = parse_options_header(content_type)
+            if kind.lower() != b"multipart/form-data" or not options.get(b"boundary"):
+                raise self._malformed("The Content-Type is not multipart/form-data with a boundary.")
+            self._parser = MultipartParser(
+                options[b"boundary"],
+                {
+                    "on_header_field": lambda data, start, end: self._header_name.extend(data[start:end]),
+                    "on_header_value": lambda data, start, end: self._header_value.extend(data[start:end]),
+                    "on_header_end": self._end_header,
+                    "on_headers_finished": self._begin_content,
+                    "on_part_data": lambda data, start, end: self._parts[-1][2].append(bytes(data[start:end])),
+                    "on_end": lambda: setattr(self, "_ended", True),
+                },
+            )
+        except ValueError:
+            raise self._malformed("The Content-Type cannot be read.") from None
+
+    def feed(self, chunk: bytes) -> None:
+        """Take the next piece of the body."""
+        try:
+            self._parser.write(chunk)
+        except (FormParserError, ValueError):
+            raise self._malformed("The body is not well-formed multipart.") from None
+
+    def finish(self) -> dict[str, Upload]:
+        """The files by their field's name. Forms send a blank part for a field left empty, which counts as absent."""
+        if not self._ended:
+            raise self._malformed("The multipart body ends before its closing boundary.")
+        known = [field.name for field in self._fields]
+        uploads: dict[str, Upload] = {}
+        faults: list[FieldError] = []
+        for name, filename, pieces in self._parts:
+            pointer = "/" + name.replace("~", "~0").replace("/", "~1")
+            if name not in known:
+                match = closest(name, known)
+                hint = f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(known)}."
+                faults.append(FieldError(pointer, f"Unknown field '{name}'. {hint}"))
+            elif name in uploads:
+                faults.append(FieldError(pointer, f"Send one file as '{name}', not several."))
+            elif filename or any(pieces):
+                uploads[name] = Upload(filename, b"".join(pieces))
+        faults += [
+            FieldError(f"/{field.name}", f"Add the file '{field.name}', which is required. {field.description}")
+            for field in self._fields
+            if field.required and field.name not in uploads
+        ]
+        if faults:
+            raise FractileError.of_fields("invalid_request", faults)
+        return uploads
+
+    def _end_header(self) -> None:
+        if self._header_name.lower() == b"content-disposition":
+            self._disposition = bytes(self._header_value)
+        self._header_name.clear()
+        self._header_value.clear()
+
+    def _begin_content(self) -> None:
+        if len(self._parts) >= _MOST_PARTS:
+            raise self._malformed(f"The body has more than {_MOST_PARTS} parts.")
+        _, options = parse_options_header(self._disposition)
+        name, filename = (options.get(key, b"").decode(errors="replace") for key in (b"name", b"filename"))
+        self._parts.append((name[:_LONGEST_NAME], filename[-_LONGEST_NAME:], []))
+        self._disposition = b""
+
+    def _malformed(self, fault: str) -> FractileError:
+        first = self._fields[0].name
+        remedy = f"Send the files as a form, as curl does with -F {first}=@{first}.csv."
+        return FractileError("invalid_multipart", f"{fault} {remedy}", 400)
