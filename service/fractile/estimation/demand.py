@@ -1,0 +1,126 @@
+"""Demand over the time that an order must cover, from the sales of past periods.
+
+One period's family is chosen first: a Poisson or a negative binomial for small or sparse whole numbers, otherwise a
+normal or a gamma, whichever is likelier. Its moments are then scaled to the cover. Where the family plainly misfits,
+as with rare large orders, the history's own values are used instead.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from fractile.estimation.censoring import Sample, tail_moments
+from fractile.estimation.fit import Bools, Caution, Fit, Floats, Law, NoEvidenceError, is_whole
+from fractile.estimation.series import cautions_about, sum_of_draws, variance_ratio
+
+_SMALL_MEAN = 20
+_SPARSE_SHARE = 0.3
+# A normal whose mean is fewer standard deviations above zero has over 1% of its mass below zero.
+_NORMAL_CLEARANCE = 2.33
+_FEWEST_FOR_SPREAD = 5
+_FEWEST_FOR_SHAPE = 30
+# A sum of more sales than this is smooth, whatever the shape of each.
+_MOST_LUMPS = 8
+
+
+def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 1.0) -> Fit:
+    """Demand over `cover` periods, from sales in time order. In a stocked-out period, demand was at least the sales."""
+    if stocked_out is None:
+        stocked_out = np.zeros(values.size, np.bool_)
+    # Nothing sold from an empty shelf says nothing about demand.
+    informative = ~stocked_out | (values > 0)
+    values, stocked_out = values[informative], stocked_out[informative]
+    if stocked_out.all():
+        raise NoEvidenceError(
+            "Every period is stocked out, so demand could be anything above the sales. Add periods with stock left."
+        )
+    cautions = cautions_about(values, stocked_out, cover)
+    if values.max() < 1e-100:
+        caution = Caution("no_sales", f"Nothing was sold in {values.size} periods, so demand is taken as zero.")
+        return Fit(Law("constant", 0.0, 0.0), values.size, "Constant: nothing was sold.", (*cautions, caution))
+    if np.ptp(values) <= 1e-9 * values.max() and not stocked_out.any() and values.size >= _FEWEST_FOR_SPREAD:
+        law = Law("constant", float(values[0]) * cover, 0.0)
+        return Fit(law, values.size, "Constant: every period sold the same.", cautions)
+
+    whole = is_whole(values)
+    bounds, repeats = np.unique(values[stocked_out], return_counts=True)
+    # A whole number stands for all that rounds to it. The counting families round the half back up.
+    sample = Sample(values[~stocked_out], bounds - 0.5 * whole, repeats * 1.0)
+    family, mean, variance, why = _one_period(sample, values, whole)
+    ratio = 1.0 if stocked_out.any() else variance_ratio(values, round(cover))
+    if ratio == 1 and not stocked_out.any() and _misfits(values, cover, whole, family, mean, variance):
+        reason = f"Empirical: the sales are too uneven in shape for a {_name(family)}, so their own values are used."
+        return Fit(sum_of_draws(values, round(cover)), values.size, reason, cautions)
+
+    law = of_moments(family, mean * cover, math.sqrt(variance * cover * ratio))
+    reason = f"{_name(law.family).capitalize()}: {why}"
+    if law.family != family:
+        reason += f", but a {_name(family)} cannot have the mean and spread of the whole cover"
+    if ratio != 1:
+        reason += f". Sums over the cover vary {math.sqrt(ratio):.2f} times as much as independent periods would"
+    if stocked_out.any():
+        reason += f". {stocked_out.sum()} stocked-out periods count as lower bounds"
+    return Fit(law, values.size, reason + ".", cautions)
+
+
+def of_moments(family: str, mean: float, sd: float) -> Law:
+    """The family with these moments or, where it cannot have them, the nearest one that can."""
+    if mean <= 0 or sd <= 1e-9 * mean:
+        return Law("constant", mean, 0.0)
+    if family in ("poisson", "negative_binomial"):
+        dispersion = sd * sd / mean
+        if dispersion > 1 + 1e-6:
+            return Law("negative_binomial", mean, sd)
+        if dispersion > 1 - 1e-6:
+            return Law("poisson", mean, math.sqrt(mean))
+    return Law("normal" if family == "normal" and mean >= _NORMAL_CLEARANCE * sd else "gamma", mean, sd)
+
+
+def _name(family: str) -> str:
+    return family.replace("_", " ").replace("poisson", "Poisson")
+
+
+def _one_period(sample: Sample, values: Floats, whole: bool) -> tuple[str, float, float, str]:
+    """The family of one period's demand, its mean and variance, and why."""
+    zero_share = float((values == 0).mean())
+    small, sparse = values.mean() < _SMALL_MEAN, zero_share >= _SPARSE_SHARE
+    zeros = f", {zero_share:.0%} of them zero," if sparse else ""
+    if whole and (small or sparse):
+        return _counting_family(sample, values.size, f"the sales are {'' if sparse else 'small '}whole numbers{zeros}")
+    mean, variance = sample.moments("gamma")
+    if variance <= (1e-9 * mean) ** 2 or values.size == 1:
+        return "gamma", mean, (mean / 2) ** 2, "too few periods show a spread, so the sd is taken as half the mean"
+    if not sparse and values.mean() >= 1:
+        centre, spread = sample.moments("normal")
+        likelier = sample.log_likelihood("normal", centre, spread) >= sample.log_likelihood("gamma", mean, variance)
+        if likelier and centre >= _NORMAL_CLEARANCE * math.sqrt(spread):
+            return "normal", centre, spread, "the sales stay well above zero and lie evenly about their mean"
+    return "gamma", mean, variance, f"the sales{zeros} are skewed or come close to zero, which a normal would cross"
+
+
+def _counting_family(sample: Sample, size: int, why: str) -> tuple[str, float, float, str]:
+    """By Fisher's test of dispersion: a Poisson, unless the variance is clearly not the mean."""
+    counts = Sample(sample.exact, np.ceil(sample.bounds), sample.repeats)
+    mean, variance = counts.moments("negative_binomial")
+    if size > 1:
+        narrower = special.chdtr(size - 1, (size - 1) * variance / mean)
+        spread = f"{why} whose variance is {variance / mean:.2g} times their mean"
+        if narrower > 0.95:
+            return "negative_binomial", mean, variance, spread
+        if narrower < 0.01 and mean >= 2 and variance > 0 and size >= _FEWEST_FOR_SPREAD:
+            return "gamma", *sample.moments("gamma"), spread + ", too steady for a Poisson"
+    mean = counts.moments("poisson")[0]
+    return "poisson", mean, mean, f"{why} whose variance is close to their mean"
+
+
+def _misfits(values: Floats, cover: float, whole: bool, family: str, mean: float, variance: float) -> bool:
+    """Whether Kolmogorov's distance rejects the family, in a history long enough to stand in for it."""
+    if values.size < _FEWEST_FOR_SHAPE or cover != round(cover) or cover * (values > 0).mean() > _MOST_LUMPS:
+        return False
+    distinct, repeats = np.unique(values, return_counts=True)
+    at_least = np.cumsum(repeats[::-1])[::-1] / values.size
+    edges = np.concatenate([distinct - 0.5 * whole, distinct + 0.5 * whole])
+    observed = np.concatenate([at_least, at_least[1:], [0.0]])
+    distance = np.abs(tail_moments(family, mean, variance, edges)[0] - observed).max()
+    return bool(distance > 1.36 / math.sqrt(values.size))
