@@ -144,7 +144,7 @@ def _remedy(schema: type[BaseModel], fault: ErrorDetails) -> str:
         return f"Unknown field '{_printable(name)}'. {_suggest(name, list(_fields_beside(schema, fault['loc'])))}"
     if kind == "missing":
         field = _fields_beside(schema, fault["loc"]).get(name)
-        return f"Add '{name}', which is required. {field and field.description or ''}".strip()
+        return f"Add '{name}', which is required. {(field and field.description) or ''}".strip()
     if kind in ("literal_error", "enum"):
         known = re.findall(r"'([^']+)'", context["expected"])
         return f"{_echo(value)} is not known here. {_suggest(value if isinstance(value, str) else '', known)}"

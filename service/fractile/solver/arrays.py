@@ -58,3 +58,17 @@ def tidy(quantity: Floats, scale: Floats) -> Floats:
     """Remove a search's last-digit noise, so that an optimum at 9 reads 9 and not 8.99999999999."""
     short = round_significant(quantity, 8, scale)
     return np.where(np.abs(short - quantity) <= 1e-10 * scale, short, round_significant(quantity, 13, scale))
+
+
+def sum_down(values: Floats) -> Floats:
+    """The sum along the last axis but one, added in order, so that its rounding is the same in any batch."""
+    if values.shape[-1] == 1:
+        return np.cumsum(values, axis=-2)[..., -1, :]
+    return np.ascontiguousarray(values).sum(axis=-2)
+
+
+def least_of(owner: Ints, values: Floats, size: int) -> Floats:
+    """The least value of each of `size` owners; infinite for one that has none."""
+    least = np.full(size, np.inf)
+    np.minimum.at(least, owner, values)
+    return least

@@ -1,0 +1,52 @@
+"""Whether to keep the delivery at the dock or to have it put right."""
+
+import numpy as np
+
+from fractile.planning.arrays import distribution_of, item_of
+from fractile.planning.explain import amount
+from fractile.planning.model import Json
+from fractile.planning.solution import difference, listed
+from fractile.schemas.wrong_product import RecourseRequest
+from fractile.solver.wrong_product import WrongProduct
+
+_NEEDLES = [
+    {
+        "sku": "needle-21g",
+        "demand": {"type": "gamma", "mean": 400, "sd": 120},
+        "on_hand": 150,
+        "unit_cost": 0.4,
+        "holding_cost": 0.2,
+        "shortage_cost": 6,
+    },
+    {
+        "sku": "needle-23g",
+        "demand": {"type": "lognormal", "mean": 90, "sd": 40},
+        "on_hand": 20,
+        "unit_cost": 0.7,
+        "holding_cost": 0.5,
+        "shortage_cost": 9,
+    },
+]
+EXAMPLES: dict[str, Json] = {
+    name: {"products": _NEEDLES, "ordered_quantities": [400, 150], "received_quantities": got, "recourse_cost": 120}
+    for name, got in (("Everything came as one size", [550, 0]), ("One box was mixed up", [375, 175]))
+}
+
+
+def decide(request: RecourseRequest) -> Json:
+    """The decision, in the shape of `RecourseDecision`."""
+    items = tuple(item_of([product]) for product in request.products)
+    demands = tuple(distribution_of([product.demand]) for product in request.products)
+    pair = WrongProduct(items, demands, np.zeros((2, 1)), np.array([request.recourse_cost]))
+    ordered, received = np.array([request.ordered_quantities, request.received_quantities], float)[..., None]
+    with np.errstate(all="ignore"):
+        kept, corrected, corrects = pair.at_the_dock(ordered, received)
+    ((cost_if_kept, cost_if_corrected, saving),) = listed(np.array([kept, corrected, abs(difference(kept, corrected))]))
+    costs = f"keeping it costs {amount(cost_if_kept)}, and having it put right costs {amount(cost_if_corrected)}"
+    return {
+        "action": "correct" if corrects[0] else "keep",
+        "cost_if_kept": cost_if_kept,
+        "cost_if_corrected": cost_if_corrected,
+        "saving": saving,
+        "explanation": f"{'Send the delivery back' if corrects[0] else 'Keep the delivery'}: {costs} with the fee.",
+    }

@@ -1,0 +1,126 @@
+"""The minimum of a convex cost of two real orders in a box.
+
+Newton's method in a trust region settles the problems whose minimum is smooth and unique. The others, with kinks or
+ties, go to a search over the total, around a search over its split.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractile.solver.arrays import Batch, Bools, Floats, clip, rows_where
+from fractile.solver.descent import descend
+from fractile.solver.pair.surface import Line, Surface
+
+_MOST_NEWTON_STEPS = 24
+_SWAP = np.array([[1.0], [-1.0]])
+
+
+def minimise(surface: Surface, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The best orders and their value. Of equal ones, the smallest total and then the most even split."""
+    quantity = clip(start, low, high)
+    if not surface.curved:
+        return _by_total(surface, quantity, low, high)
+    quantity, value, settled = newton(surface, quantity, low, high)
+    if (rest := rows_where(~settled)).size:
+        quantity[:, rest], value[rest] = _by_total(surface.take(rest), quantity[:, rest], low[:, rest], high[:, rest])
+    return quantity, value
+
+
+def newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
+    """The best orders found, their value, and whether they are a strict local minimum."""
+    found, value, settled = x.copy(), np.empty(x.shape[1]), np.zeros(x.shape[1], np.bool_)
+    rows, radius = np.arange(value.size), np.full(value.size, 1.5)
+    at, bend_before = surface.probe(x), np.full(x.shape, np.inf)
+    for steps_left in range(_MOST_NEWTON_STEPS, -1, -1):
+        spread = surface.spread
+        slopes = at[1:3] + surface.tilt * (1 + 0.1 * np.sign(x - x[::-1]))
+        step = _box_step(slopes, at[3:], np.maximum(low - x, -radius * spread), np.minimum(high - x, radius * spread))
+        pinned = ((x <= low) & (slopes >= 0)) | ((x >= high) & (slopes <= 0))
+        bend = at[3::2]
+        # As in one dimension, a short step proves nothing where the curvature is still changing.
+        steady = np.abs(bend - bend_before) < 0.05 * bend
+        short = np.abs(step) <= 1e-6 * np.minimum(spread, x) + 1e-14 * (spread + x)
+        done = (pinned | (steady & short)).all(axis=0) & (radius > 2e-6)
+        finished = done | (radius < 1e-4) | (steps_left == 0)
+        if finished.any():
+            ended = rows[finished]
+            step = np.where(finished & ~done, 0, step)
+            found[:, ended] = clip(x + step, low, high)[:, finished]
+            value[ended], settled[ended] = (at[0] + 0.5 * (at[1:3] * step).sum(axis=0))[finished], done[finished]
+            if not (keep := rows_where(~finished)).size:
+                break
+            surface, rows, radius = surface.take(keep), rows[keep], radius[keep]
+            x, low, high, at, step, bend_before = (each[:, keep] for each in (x, low, high, at, step, bend_before))
+        trial = clip(x + step, low, high)
+        at_trial = surface.probe(trial)
+        length = (np.abs(step) / surface.spread).max(axis=0)
+        # Near the minimum a gain is lost in the error of the values, while the slopes still show it.
+        gain_by_slopes = -((at[1:3] + at_trial[1:3]) * step).sum(axis=0)
+        better = (at_trial[0] <= at[0] + surface.rounding + 1e-14 * np.abs(at[0])) | (length < 1e-5)
+        better |= (length < 1e-3) & (gain_by_slopes > 0)
+        radius = np.where(better, np.maximum(radius, 2.5 * length), 0.3 * length)
+        x, bend_before = np.where(better, trial, x), np.where(better, at[3::2], bend_before)
+        at = np.where(better, at_trial, at)
+    return found, value, settled
+
+
+def _box_step(slopes: Floats, curvatures: Floats, low: Floats, high: Floats) -> Floats:
+    """The exact minimum of a convex quadratic in a box."""
+    (g1, g2), h12 = slopes, curvatures[1]
+    h11, h22 = np.maximum(curvatures[::2], 0) * (1 + 1e-10) + 1e-100
+    first = clip((h12 * g2 - h22 * g1) / np.maximum(h11 * h22 - h12 * h12, 1e-200), low[0], high[0])
+    second = clip(-(g2 + h12 * first) / h22, low[1], high[1])
+    return np.array([clip(-(g1 + h12 * second) / h11, low[0], high[0]), second])
+
+
+def _split_line(surface: Surface, total: Floats, tilt: Floats) -> Line:
+    return Line(surface, np.array([0 * total, total]), _SWAP.repeat(total.size, axis=1), tilt)
+
+
+def _split_range(total: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    least = clip(total - high[1], low[0], high[0])
+    return least, clip(total - low[1], least, high[0])
+
+
+@dataclass(frozen=True)
+class _BestSplit(Batch):
+    """The cost of a total at its best split. `guess` follows the search, so that each split starts from the last."""
+
+    surface: Surface
+    low: Floats
+    high: Floats
+    guess: Floats
+
+    def split(self, total: Floats) -> tuple[Floats, Floats]:
+        least, most = _split_range(total, self.low, self.high)
+        start = self.guess[0] + (total - self.guess.sum(axis=0)) * self.surface.spread[0] / self.surface.spread.sum(0)
+        line = _split_line(self.surface, total, 0 * total)
+        first, at = descend(line, start, least, most, self.surface.spread.min(axis=0))
+        self.guess[:] = first, total - first
+        return first, at
+
+    def probe(self, total: Floats) -> Floats:
+        first, (value, slope, curvature, g1, g2, h11, h12, h22) = self.split(total)
+        least, most = _split_range(total, self.low, self.high)
+        at_least, at_most = (first <= least) & (slope >= 0), (first >= most) & (slope < 0)
+        # At a limit of the split one order is held, and the total moves the other. Elsewhere both move.
+        first_moves = np.where(at_least, total - self.high[1] > self.low[0], total - self.low[1] < self.high[0])
+        free = ~(at_least | at_most)
+        inverse = np.where(free & (curvature > 0), 1 / curvature, 0)
+        share = np.where(free, clip((h22 - h12) * inverse, 0, 1), first_moves)
+        bend = share * share * h11 + 2 * share * (1 - share) * h12 + (1 - share) ** 2 * h22
+        tilt = self.surface.tilt
+        return np.array([value - 0.5 * slope * slope * inverse + tilt * total, g2 + share * (g1 - g2) + tilt, bend])
+
+
+def _by_total(surface: Surface, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    splits = _BestSplit(surface, low, high, start.copy())
+    total, _ = descend(splits, start.sum(axis=0), low.sum(axis=0), high.sum(axis=0), surface.spread.sum(axis=0))
+    first, _ = splits.split(total)
+    # Of equally good splits, the one nearest to the middle.
+    middle = clip(0.5 * total, *_split_range(total, low, high))
+    line = _split_line(surface, total, surface.tilt * np.sign(first - middle))
+    first, _ = descend(line, first, np.minimum(first, middle), np.maximum(first, middle), surface.spread.min(axis=0))
+    quantity = clip(np.array([first, total - first]), low, high)
+    return quantity, surface.probe(quantity)[0]

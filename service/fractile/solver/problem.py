@@ -1,0 +1,76 @@
+"""What every single-period model can do."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fractile.solver.arrays import Batch, Bools, Floats
+from fractile.solver.item import Assessment, Item, cost_parts
+from fractile.solver.limits import OrderLimits
+
+
+@dataclass(frozen=True)
+class Optimum(Batch):
+    """The best feasible order, with the product on the first axis.
+
+    `gap` is how much cheaper another order could be, where a search stopped before it had proved otherwise.
+    `threshold` is the fee above which no wrong delivery is corrected.
+    """
+
+    quantity: Floats
+    gap: Floats | float = 0.0
+    threshold: Floats | None = None
+
+
+@dataclass(frozen=True)
+class SinglePeriod(Batch, ABC):
+    """Many problems of one model. Quantities have the product on the first axis and the problem on the last."""
+
+    items: tuple[Item, ...]
+
+    @property
+    @abstractmethod
+    def mean_demand(self) -> Floats:
+        """Each product's own mean demand."""
+
+    @abstractmethod
+    def unbounded(self) -> Bools:
+        """For each product, whether ordering more of it never stops paying."""
+
+    @abstractmethod
+    def optimise(self) -> Optimum:
+        """The best feasible order. No problem may be unbounded."""
+
+    @abstractmethod
+    def assess(self, quantity: Floats) -> Assessment:
+        """What an order leads to."""
+
+    @abstractmethod
+    def plain(self) -> tuple["SinglePeriod", ...]:
+        """The same products with no errors and no substitution, as problems that together hold them all."""
+
+    @abstractmethod
+    def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
+        """For each quantity that cannot be negative in real life, by name, the probability that it is."""
+
+    @property
+    def limits(self) -> tuple[OrderLimits, ...]:
+        """Each product's feasible orders."""
+        return tuple(item.limits for item in self.items)
+
+    def cost(self, quantity: Floats) -> Floats:
+        """The expected cost of an order."""
+        return cost_parts(self.items, self.assess(quantity)).sum(axis=0)
+
+    def with_limits(self, *limits: OrderLimits) -> Self:
+        """The same problems under other order limits."""
+        return replace(self, items=tuple(item.with_limits(own) for item, own in zip(self.items, limits, strict=True)))
+
+    def rounding(self, quantity: Floats) -> Floats:
+        """The rounding error of a cost that comes from subtracting stocks and demands of this size."""
+        sizes = self.mean_demand + quantity
+        rates = (item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items)
+        size = sizes.sum(axis=0) + sum(np.abs(item.on_hand) for item in self.items)
+        return 1e-15 * size * sum(rates)
