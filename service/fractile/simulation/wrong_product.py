@@ -44,7 +44,7 @@ class MixUps:
                 ledger.charge(self.terms.unit_cost, received)
                 ledger.charge(1.0, fees)
                 shelf = shelf + received
-                self._serve(ledger, shelf, demand, last=today == self.periods + self.lead_time - 1)
+                self._serve(ledger, shelf, demand, today)
                 ledger.weight *= self.discount
             shelf, position = self._after(shelf, demand), self._after(position, demand)
         return ledger
@@ -59,10 +59,12 @@ class MixUps:
         corrected = wrong.any(axis=0) & self.policy.corrects(period, position, ordered, sent)
         return np.where(corrected, ordered, sent), np.where(corrected, self.recourse_cost, 0.0)[None, :]
 
-    def _serve(self, ledger: Ledger, shelf: Floats, demand: Floats, last: bool) -> None:
+    def _serve(self, ledger: Ledger, shelf: Floats, demand: Floats, today: int) -> None:
+        last = today == self.periods + self.lead_time - 1
         short, leftover = np.maximum(demand - shelf, 0), np.maximum(shelf - demand, 0)
         # Customers who wait have the first claim on a delivery, and count as unserved only in the period they came.
-        ledger.record_service(demand, np.minimum(demand, np.maximum(shelf, 0)), short)
+        # Those of an opening backlog have not been counted yet.
+        ledger.record_service(demand, np.minimum(demand, np.maximum(shelf, 0) if today else shelf), short)
         ledger.close_period(leftover, short, unsold=short if self.lost_sales or last else None)
         if last:
             ledger.sell_off(leftover)
