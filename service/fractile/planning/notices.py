@@ -7,6 +7,7 @@ from fractile.planning.model import Json
 from fractile.schemas.distribution import Distribution
 from fractile.schemas.product import ProductTerms
 from fractile.schemas.rules import product_path
+from fractile.schemas.single_product import RandomYieldRequest, RecordInaccuracyRequest
 
 NEGATIVE_SHARE_ALLOWED = 0.01
 
@@ -88,3 +89,9 @@ def costly_limit(products: Sequence[ProductTerms], extra: float, wanted: Sequenc
 
 def _limit_names(products: Sequence[ProductTerms]) -> str:
     return " and ".join(name for name in ("min_order", "pack_size") if any(getattr(each, name) for each in products))
+
+
+def about_pay_for(request: RandomYieldRequest | RecordInaccuracyRequest) -> Iterator[Json]:
+    """A choice of what to pay for, with nothing to pay."""
+    if request.pay_for == "ordered" and not request.product.unit_cost:
+        yield no_effect("/pay_for", "unit_cost is 0")

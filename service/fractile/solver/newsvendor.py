@@ -16,9 +16,7 @@ class Newsvendor(SingleProduct):
     """What is ordered arrives, and the record is right."""
 
     def unbounded(self) -> Bools:
-        overage = self.item.overage_cost()
-        endless_gain = (overage == 0) & (self.item.mismatch_cost > 0) & np.isinf(self.demand.high)
-        return (np.isinf(self.item.limits.high) & ((overage < 0) | endless_gain))[None]
+        return self._unbounded(self.item.overage_cost(), None, self.demand.high - self.item.on_hand)
 
     def best_level(self) -> Floats:
         """The best stock after delivery if there were no limits; infinite where more, or less, always pays."""

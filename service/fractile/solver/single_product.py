@@ -4,9 +4,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fractile.solver import ties
-from fractile.solver.arrays import Floats, clip
+from fractile.solver.arrays import Bools, Floats, clip
 from fractile.solver.distributions import Distribution, Variable
 from fractile.solver.item import Item
 from fractile.solver.problem import Optimum, SinglePeriod
@@ -15,9 +16,16 @@ from fractile.solver.problem import Optimum, SinglePeriod
 REPORTING_NUDGE = 1e-10
 
 
-def negative_share(law: Variable) -> Floats:
-    """`P(X < 0)`."""
-    return 1 - law.sf(np.full(law.mean.shape, -1e-300)) if (law.low < 0).any() else np.zeros(law.mean.shape)
+def negative_share(law: Variable, zero: Floats | float = 0.0) -> Floats:
+    """`P(X < zero)`."""
+    if not (law.low < zero).any():
+        return np.zeros(law.mean.shape)
+    return 1 - law.sf(zero * (1 + 1e-12) - np.full(law.mean.shape, 1e-300))
+
+
+def normal_score(overage: Floats, mismatch: Floats) -> Floats:
+    """The standard score of the critical fractile, kept moderate, as a start for a search."""
+    return -special.ndtri(clip(overage / (mismatch + 1e-300), 1e-6, 0.999))
 
 
 def nudge_of(size: Floats, share: float = REPORTING_NUDGE) -> Floats:
@@ -55,6 +63,19 @@ class SingleProduct(SinglePeriod):
 
     def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
         return {"demand": negative_share(self.demand)}
+
+    def _unbounded(
+        self, overage: Floats, factor: Variable | None, sure_need: Floats, charge: Floats | float = 0
+    ) -> Bools:
+        """A free unit is always worth having while it can still be needed. `sure_need` covers the worst demand."""
+        helps = (self.item.mismatch_cost + charge > 0) & (sure_need > 0)
+        if factor is None:
+            helps &= np.isinf(sure_need)
+        elif (overage == 0).any():
+            # A factor that can be negative makes a large order harmful, and one that is always zero makes it useless.
+            helps &= (np.isinf(sure_need) | (factor.smallest_positive() <= 0)) & (factor.high > 0)
+            helps &= negative_share(factor) < 1e-9
+        return (np.isinf(self.item.limits.high) & ((overage < 0) | ((overage == 0) & helps)))[None]
 
     def _in_stock(self, order: Floats, chance_short: Floats) -> Floats:
         if self.demand.discrete:

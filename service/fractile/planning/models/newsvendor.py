@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fractile.planning import explain, single_period
+from fractile.planning import explain, single_period, workload
 from fractile.planning.arrays import distribution_of, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.schemas.single_product import NewsvendorRequest
@@ -59,5 +59,5 @@ MODEL: Model[NewsvendorRequest] = Model(
     examples=_EXAMPLES,
     group=lambda request: (family_of(request.product.demand), single_period.aim_of(request)),
     solve=_solve,
-    is_quick=lambda request: len(request.product.demand.values or ()) <= 5000,
+    is_quick=lambda request: workload.are_short(request.product.demand),
 )

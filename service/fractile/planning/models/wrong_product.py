@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fractile.planning import explain, notices, single_period
+from fractile.planning import explain, notices, single_period, workload
 from fractile.planning.arrays import distribution_of, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.planning.outcomes import add_outcomes
@@ -86,5 +86,5 @@ MODEL: Model[WrongProductRequest] = Model(
     examples=_EXAMPLES,
     group=_group,
     solve=_solve,
-    is_quick=lambda request: all(len(product.demand.values or ()) <= 5000 for product in request.products),
+    is_quick=lambda request: workload.are_short(*(product.demand for product in request.products)),
 )

@@ -46,6 +46,11 @@ class Variable(Batch, ABC):
         The first and the last enclose all but a negligible share of the probability and of the mean.
         """
 
+    def ends(self) -> tuple[Floats, Floats]:
+        """The first and the last landmark."""
+        marks = self.landmarks()
+        return marks[0], marks[-1]
+
     def loss(self, y: Floats) -> Floats:
         """`E[(X - y)+]`."""
         return self.tail(y).loss
@@ -105,3 +110,7 @@ class Discrete(Distribution):
 
     def landmarks(self) -> Floats:
         return self.all_atoms()[0]
+
+    def ends(self) -> tuple[Floats, Floats]:
+        first, last = self.atoms(np.array([0, 1])[:, None] * (self.atom_count() - 1))[0]
+        return first, last

@@ -12,6 +12,7 @@ from fractile.solver.distributions.kernels import log_fall, log_peak
 
 _NORMAL_SCORES = np.array([-8.0, -3.6, 0.0, 3.6, 8.0])[:, None]
 _TAIL_SHARES = np.array([NEGLIGIBLE, 2e-4])[:, None]
+_NEAR_MARKS = np.array([-30.0, -5.0, 5.0, 30.0])[:, None]
 _TINY = 1e-300
 
 
@@ -130,7 +131,8 @@ class Gamma(Continuous):
         root = np.sqrt(2 * depth)
         above = np.log1p(depth + np.log1p(depth + root))
         below = np.expm1(-root - depth) - depth
-        return np.concatenate([below[::-1], np.zeros((1, depth.shape[1])), above])
+        marks = np.concatenate([below[::-1], np.zeros((1, depth.shape[1])), above])
+        return _with_near_marks(marks)
 
 
 @dataclass(frozen=True)
@@ -202,6 +204,7 @@ class Beta(Continuous):
         below = np.minimum(_lower_logits(alpha, beta), centre)
         above = np.maximum(-_lower_logits(beta, alpha)[::-1], centre)
         marks = np.concatenate([below, centre, above])
+        marks = _with_near_marks(marks)
         sd = width * np.sqrt(alpha * beta / (total + 1)) / total
         return cls(low + width * alpha / total, sd, low, high, alpha, beta, peak, marks)
 
@@ -248,3 +251,12 @@ def _lower_logits(alpha: Floats, beta: Floats) -> Floats:
     share = special.betaincinv(alpha, beta, _TAIL_SHARES)
     leading = (np.log(_TAIL_SHARES * alpha) + special.betaln(alpha, beta)) / alpha
     return np.where(share > 1e-100, special.logit(clip(share, 1e-100, 1 - 1e-16)), leading)
+
+
+def _with_near_marks(marks: Floats) -> Floats:
+    """A small shape stretches a logarithmic axis for thousands of units, while the value changes only near zero."""
+    stretched = marks[-1] - marks[0] > 80
+    if not stretched.any():
+        return marks
+    near = np.where(stretched, clip(_NEAR_MARKS, marks[0], marks[-1]), marks[0])
+    return np.sort(np.concatenate([marks, near]), axis=0)

@@ -1,0 +1,92 @@
+"""Record inaccuracy, from request to Solution."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from fractile.planning import explain, notices, single_period, workload
+from fractile.planning.arrays import distribution_of, distribution_or, family_of, item_of
+from fractile.planning.model import Answer, Json, Model
+from fractile.schemas.distribution import Distribution
+from fractile.schemas.single_product import RecordInaccuracyRequest
+from fractile.solver.record_inaccuracy import RecordInaccuracy
+
+_EXAMPLES: dict[str, Json] = {
+    "A web shop that sells from a record it cannot trust": {
+        "product": {
+            "sku": "earbuds-white",
+            "demand": {"type": "gamma", "mean": 260, "sd": 70},
+            "on_hand": 45,
+            "unit_cost": 14,
+            "selling_price": 29,
+            "salvage_value": 12.5,
+            "pack_size": 10,
+        },
+        "record_factor": {"type": "normal", "mean": 1, "sd": 0.02},
+        "physical_factor": {"type": "normal", "mean": 0.96, "sd": 0.04},
+        "broken_commitment_cost": 8,
+    },
+    "Cycle counts that are mostly right, with a service target": {
+        "product": {
+            "demand": {"type": "negative_binomial", "mean": 18, "sd": 7},
+            "on_hand": 9,
+            "holding_cost": 0.3,
+            "pack_size": 1,
+        },
+        "physical_offset": {"type": "empirical", "values": [0, -1, -3, 2], "weights": [70, 15, 10, 5]},
+        "service_target": {"measure": "fill_rate", "level": 0.98},
+    },
+}
+
+
+def _errors(request: RecordInaccuracyRequest) -> tuple[Distribution | None, Distribution | None]:
+    if request.additive:
+        return request.record_offset, request.physical_offset
+    return request.record_factor, request.physical_factor
+
+
+def problem_of(requests: Sequence[RecordInaccuracyRequest]) -> RecordInaccuracy:
+    """The solver's arrays for requests of one group."""
+    products, additive = [request.product for request in requests], requests[0].additive
+    record, physical = zip(*map(_errors, requests), strict=True)
+    return RecordInaccuracy.of(
+        item_of(products),
+        distribution_of([product.demand for product in products]),
+        distribution_or(record, 0.0 if additive else 1.0),
+        distribution_or(physical, 0.0 if additive else 1.0),
+        additive,
+        np.array([request.broken_commitment_cost for request in requests], float),
+        np.array([request.pay_for == "ordered" for request in requests]),
+    )
+
+
+def _group(request: RecordInaccuracyRequest) -> Hashable:
+    errors = _errors(request)
+    # The law of the smaller error holds a table of all their atoms, so wide counts are not padded together.
+    sizes = [int(workload.points(each)).bit_length() // 2 for each in errors if each and each.values is None]
+    families = map(family_of, (request.product.demand, *errors))
+    return *families, *sizes, request.additive, not request.broken_commitment_cost, single_period.aim_of(request)
+
+
+def _solve(requests: Sequence[RecordInaccuracyRequest]) -> list[Answer]:
+    solved = single_period.solve(MODEL.key, requests, problem_of(requests))
+    charges = solved.problem.broken_commitment_cost.tolist()
+    for request, charge, warnings in zip(solved.requests, charges, solved.warnings, strict=True):
+        warnings += notices.about_factor("record_factor", request.record_factor)
+        warnings += notices.about_factor("physical_factor", request.physical_factor)
+        warnings += notices.about_pay_for(request)
+        if request.broken_commitment_cost and not charge:
+            warnings.append(notices.no_effect("/broken_commitment_cost", "the record never shows more than the shelf"))
+    return solved.finish([explain.single_product(each, "Record errors") for each in solved.solutions])
+
+
+MODEL: Model[RecordInaccuracyRequest] = Model(
+    key="record_inaccuracy",
+    path="/v1/record-inaccuracy",
+    summary="How much to order when the stock record does not match the shelf",
+    request=RecordInaccuracyRequest,
+    examples=_EXAMPLES,
+    group=_group,
+    solve=_solve,
+    is_quick=lambda request: workload.are_small(request.product.demand, *_errors(request)),
+)

@@ -1,0 +1,158 @@
+"""The record shows `A` and the shelf holds `B` (Khader, Rekik, Botta-Genoulaz and Campagne, 2014).
+
+Unmet demand is the shortfall of `min(A, B)`, and the broken commitments are that less the shortfall of `A`. Both are
+convex in the order, so the cost is a difference of convex functions, whose global minimum `difference` finds.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fractile.solver import difference, ties
+from fractile.solver.arrays import Bools, Floats, rows_where
+from fractile.solver.distributions import Distribution, Variable
+from fractile.solver.distributions.minimum import minimum_of
+from fractile.solver.item import Assessment, Item
+from fractile.solver.limits import OrderLimits
+from fractile.solver.newsvendor import Newsvendor, expected_leftover
+from fractile.solver.problem import Optimum
+from fractile.solver.shortfall import Shortfall, shortfall
+from fractile.solver.single_product import SingleProduct, negative_share, normal_score
+
+
+@dataclass(frozen=True)
+class RecordInaccuracy(SingleProduct):
+    """`record` and `physical` are offsets if `additive`, and otherwise factors. `usable` is the smaller of the two."""
+
+    record: Distribution
+    physical: Distribution
+    usable: Variable
+    additive: bool
+    broken_commitment_cost: Floats
+    pays_for_ordered: Bools
+
+    @classmethod
+    def of(
+        cls,
+        item: Item,
+        demand: Distribution,
+        record: Distribution,
+        physical: Distribution,
+        additive: bool,
+        broken_commitment_cost: Floats,
+        pays_for_ordered: Bools,
+    ) -> Self:
+        # A record that never exceeds the shelf breaks no commitment, which spares the search two equal parts.
+        charge = broken_commitment_cost * (record.high > physical.low)
+        return cls((item,), demand, record, physical, minimum_of(record, physical), additive, charge, pays_for_ordered)
+
+    @property
+    def limits(self) -> tuple[OrderLimits, ...]:
+        limits = self.item.limits
+        return (limits.within(np.abs(self.physical.mean), limits.high) if self.additive else limits,)
+
+    @property
+    def overage(self) -> Floats:
+        if self.additive:
+            return self.item.overage_cost()
+        return self.item.overage_cost(np.where(self.pays_for_ordered, 1.0, self.physical.mean), self.physical.mean)
+
+    def plain(self) -> tuple[Newsvendor, ...]:
+        return (Newsvendor(self.items, self.demand),)
+
+    def unbounded(self) -> Bools:
+        charge = self.broken_commitment_cost
+        if self.additive:
+            return self._unbounded(self.overage, None, self.demand.high - self.usable.low, charge)
+        return self._unbounded(self.overage, self.usable, self.demand.high, charge)
+
+    def optimise(self) -> Optimum:
+        (limits,) = self.limits
+        order, gap = limits.low.copy(), np.zeros(limits.low.shape)
+        if (rows := rows_where(limits.low < limits.high)).size:
+            part = self.take(rows)
+            start, spread = part._guess()
+            zero = np.zeros(rows.size)
+            steepest = zero if self.additive else part.record.loss(zero) - part.record.mean
+            scales = difference.Scales(spread, part.rounding(start[None]), part.broken_commitment_cost * steepest)
+            order[rows], gap[rows] = difference.minimise(part, limits.take(rows), start, scales)
+        return Optimum(self._best_of(order[None]), gap)
+
+    def probe(self, order: Floats) -> Floats:
+        """The cost of a positive order with its slope and curvature, then the value and slope of its concave part."""
+        item, charge, stock = self.item, self.broken_commitment_cost, self.item.on_hand + order
+        weight, usable = item.mismatch_cost + charge, self._short_of(self.usable, stock)
+        shown = self._short_of(self.record, stock) if charge.any() else usable
+        tilt = ties.tilt(self.overage, weight)
+        linear = item.unit_cost * self._paid_for(order, True) + item.leftover_cost * (
+            self._shelf(stock) - self.demand.mean
+        )
+        return np.array(
+            [
+                linear + tilt * order + weight * usable.loss - charge * shown.loss,
+                self.overage + tilt - weight * usable.fall + charge * shown.fall,
+                weight * usable.curvature - charge * shown.curvature,
+                charge * shown.loss,
+                -charge * shown.fall,
+            ]
+        )
+
+    def shortfall(self, order: Floats, nudge: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        return self._exact_when_empty(self.usable, order, nudge)[:2]
+
+    def worst_stock(self, order: Floats) -> Floats:
+        stock = self.item.on_hand + order
+        return np.where(stock > 0, stock + self.usable.low if self.additive else stock * self.usable.low, 0)
+
+    def assess(self, quantity: Floats) -> Assessment:
+        order, charge = quantity[0], self.broken_commitment_cost
+        stock, usable = self.item.on_hand + quantity, self._exact_when_empty(self.usable, order)
+        shown = self._exact_when_empty(self.record, order) if charge.any() else usable
+        return Assessment(
+            quantity,
+            received=self._shelf(quantity) * (order > 0),
+            paid_for=self._paid_for(quantity, order > 0),
+            leftover=expected_leftover(self._shelf(stock) * (stock > 0), self.demand.mean, usable.loss),
+            unmet=usable.loss[None],
+            unsold=usable.loss[None],
+            in_stock=self._in_stock(order, usable.chance)[None],
+            broken_commitments=charge * np.maximum(usable.loss - shown.loss, 0),
+            error=(self.item.mismatch_cost + charge) * usable.error + charge * shown.error,
+        )
+
+    def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
+        stock, shares = self.item.on_hand + quantity[0], super().negative_shares(quantity)
+        for name, law in (("recorded stock", self.record), ("stock on the shelf", self.physical)):
+            shares[name] = negative_share(law, -stock if self.additive else 0.0) * (stock > 0)
+        return shares
+
+    def _shelf(self, nominal: Floats) -> Floats:
+        return nominal + self.physical.mean if self.additive else nominal * self.physical.mean
+
+    def _paid_for(self, order: Floats, placed: Bools | bool) -> Floats:
+        return np.where(self.pays_for_ordered, order, self._shelf(order) * placed)
+
+    def _short_of(self, error: Variable, stock: Floats, nudge: Floats | float = 0.0) -> Shortfall:
+        if self.additive:
+            return shortfall(self.demand, stock + nudge, offset=error)
+        return shortfall(self.demand, 0 * stock + nudge, error, stock)
+
+    def _exact_when_empty(self, error: Variable, order: Floats, nudge: Floats | float = 0.0) -> Shortfall:
+        stock = self.item.on_hand + order
+        short = self._short_of(error, stock, nudge)
+        if stock.all():
+            return short
+        loss, chance, _ = self.demand.tail(0 * stock + nudge)
+        return short._replace(
+            loss=np.where(stock > 0, short.loss, loss), chance=np.where(stock > 0, short.chance, chance)
+        )
+
+    def _guess(self) -> tuple[Floats, Floats]:
+        """The best order if everything were normal, roughly, and the spread of the shortfall in units ordered."""
+        mean, sd, demand = self.usable.mean, self.usable.sd, self.demand
+        rate = 1.0 if self.additive else np.where(mean > 1e-3, mean, 1.0)
+        spread = np.hypot(demand.sd, sd if self.additive else sd * demand.mean / rate)
+        score = normal_score(self.overage, self.item.mismatch_cost * rate)
+        stock = (demand.mean - mean * self.additive + score * spread) / rate
+        return np.maximum(stock - self.item.on_hand, 0), np.where(spread > 0, spread, self.size) / rate
