@@ -29,7 +29,7 @@ def draw_map(axes: Axes, chart: Chart, up: Scale, panel: Panel) -> None:
     if panel.labels:
         mesh.set_cmap(ListedColormap(COLOURS))
         mesh.set_clim(-0.5, len(COLOURS) - 0.5)
-        keys = [(Patch(color=COLOURS[places[label]]), wrapped(label, 26)) for label in panel.labels_shown]
+        keys = [(Patch(color=COLOURS[places[label]]), wrapped(label, 32)) for label in panel.labels_shown]
         keys += [(Patch(**_GAP), "No answer")] * gaps  # type: ignore[arg-type]
         title = wrapped(panel.scale.name, 30)
         axes.legend(*zip(*keys, strict=True), title=title, alignment="left", loc="upper left", bbox_to_anchor=(1, 1))

@@ -34,7 +34,7 @@ def _figure(chart: Chart) -> Figure:
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     rows = math.ceil(count / columns)
     wide = any(panel.labels for panel in chart.panels)
-    width = columns * (7.8 if wide else 6.6 if count == 1 else 5.6)
+    width = columns * (8.2 if wide else 6.6 if count == 1 else 5.6)
     figure = Figure(figsize=(width, 4.8 * rows + 0.4), layout="constrained")
     for position, panel in enumerate(chart.panels, 1):
         axes = figure.add_subplot(rows, columns, position)

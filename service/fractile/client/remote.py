@@ -1,10 +1,10 @@
 """The client of a running service."""
 
 import random
-import time
 from collections.abc import Mapping
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from time import sleep, time
 from typing import Any
 
 import httpx
@@ -94,14 +94,14 @@ class Client(Calls):
             if last or response.status_code != HTTPStatus.SERVICE_UNAVAILABLE or (asked or 0) > _LONGEST_WAIT:
                 raise _error_of(response)
             # A little longer than asked, so that the parts of a batch do not all come back at once.
-            time.sleep((backoff if asked is None else asked) * random.uniform(1, 1.1))
+            sleep((backoff if asked is None else asked) * random.uniform(1, 1.1))
 
 
 def _retry_after(response: httpx.Response) -> float | None:
     """The wait that a reply asks for, in seconds. A proxy may state it as a date."""
     stated = response.headers.get("retry-after", "").strip()
     try:
-        return int(stated) if stated.isdigit() else max(parsedate_to_datetime(stated).timestamp() - time.time(), 0)
+        return int(stated) if stated.isdigit() else max(parsedate_to_datetime(stated).timestamp() - time(), 0)
     except ValueError:
         return None
 

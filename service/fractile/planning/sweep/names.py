@@ -121,11 +121,11 @@ _OUTCOMES = ("delivery as ordered", "only {0} wrong", "only {1} wrong", "both wr
 # The order fixes each label's colour, so that two maps can be compared.
 _LABELS = {
     "pattern": {
-        "none": "None",
+        "none": "None: keep what arrives",
         "all": "Every mistake",
         "first_wrong+both_wrong": "Whenever {0} is wrong",
         "second_wrong+both_wrong": "Whenever {1} is wrong",
-        "first_wrong+second_wrong": "When just one is wrong",
+        "first_wrong+second_wrong": "When one is wrong, not both",
         "first_wrong": "When {0} alone is wrong",
         "second_wrong": "When {1} alone is wrong",
         "both_wrong": "When both are wrong",
@@ -159,7 +159,7 @@ class Names:
         names = list(dict.fromkeys(map(self.of, pointers)))
         unit = names[0].unit if len({name.unit for name in names}) == 1 else ""
         if len(names) == 2 and names[0].what == names[1].what:
-            return Name(names[0].what, unit, "both products")
+            return Name(names[0].what, unit, "each product")
         if len(names) == 1:
             return names[0]
         first, *others = dict.fromkeys(name.what for name in names)
@@ -172,7 +172,7 @@ class Names:
 
     def _position(self, parent: str, step: str) -> str:
         if step == EVERY:
-            return "both products together" if len(self._products) > 1 else ""
+            return "in total" if len(self._products) > 1 else ""
         if not is_position(step) or parent in ("values", "weights", "first", "second", "warnings"):
             return ""
         if parent == "outcomes":

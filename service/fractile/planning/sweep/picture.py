@@ -1,6 +1,6 @@
 """Arranges a solved sweep as a chart."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from fractile.charts.shapes import Cell, Chart, Panel, Scale, Series
@@ -89,6 +89,7 @@ def _note(points: Points) -> str:
         notes.append(f"Gaps: {len(errors):,} of {total:,} points failed. The first: {fault}")
     warned = [answer["warnings"] for answer in points.answers if isinstance(answer, dict) and answer["warnings"]]
     if warned:
-        codes = dict.fromkeys(notice["code"].replace("_", " ") for notices in warned for notice in notices)
-        notes.append(f"Warnings at {len(warned):,} of {total:,} points: {', '.join(codes)}.")
+        commonest, _ = Counter(notice["code"] for notices in warned for notice in notices).most_common(1)[0]
+        detail = next(notice["detail"] for notices in warned for notice in notices if notice["code"] == commonest)
+        notes.append(f"Warnings at {len(warned):,} of {total:,} points, such as: {detail}")
     return " ".join(notes)
