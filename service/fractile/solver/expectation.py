@@ -54,7 +54,7 @@ def expect(
     each row of `floors`, are right to 1e-8 of their size plus their floor. The integrand may be zero up to `above`.
     """
     if isinstance(law, Discrete):
-        return _sum(law, integrand), np.zeros(law.mean.shape)
+        return _sum(law, integrand, above), np.zeros(law.mean.shape)
     assert isinstance(law, Continuous)
     return _integrate(law, integrand, kinks(), floors, above)
 
@@ -64,8 +64,10 @@ def _add(totals: Floats, owner: Ints, figures: Floats) -> None:
         np.add.at(total, owner, figure)
 
 
-def _sum(law: Discrete, integrand: Integrand) -> Floats:
+def _sum(law: Discrete, integrand: Integrand, above: Floats | None) -> Floats:
     counts = law.atom_count()
+    skipped = 0 * counts if above is None else np.minimum(law.atoms_up_to(above), counts - 1)
+    counts = counts - skipped
     height = min(_ATOMS_IN_A_PANEL, int(counts.max()))
     panels = (counts + (height - 1)) // height
     ends, at_a_time = np.cumsum(panels), _VALUES_AT_A_TIME // height
@@ -73,7 +75,7 @@ def _sum(law: Discrete, integrand: Integrand) -> Floats:
     for start in range(0, int(ends[-1]), at_a_time):
         panel = np.arange(start, min(start + at_a_time, ends[-1]))
         owner = ends.searchsorted(panel, side="right")
-        first_atom = (panel - (ends[owner] - panels[owner])) * height
+        first_atom = skipped[owner] + (panel - (ends[owner] - panels[owner])) * height
         value, mass = law.take(owner).atoms(first_atom + np.arange(height)[:, None])
         figures = sum_down(integrand(owner, value) * mass)
         if not start:

@@ -104,6 +104,10 @@ class Discrete(Distribution):
     def atoms(self, index: Ints) -> tuple[Floats, Floats]:
         """The values, ascending in `index`, and their probabilities. Past the last atom the probability is 0."""
 
+    def atoms_up_to(self, y: Floats) -> Ints:
+        """A number of leading atoms that are surely at most `y`."""
+        return np.zeros(y.shape, np.intp)
+
     def all_atoms(self) -> tuple[Floats, Floats]:
         """Every atom, along the first axis."""
         return self.atoms(np.arange(self.atom_count().max())[:, None])

@@ -72,6 +72,10 @@ class Counts(Discrete):
     def atom_count(self) -> Ints:
         return np.minimum(self.last - self.first + 1, _MOST_ATOMS).astype(np.intp)
 
+    def atoms_up_to(self, y: Floats) -> Ints:
+        is_unmerged = self.last - self.first < _MOST_ATOMS
+        return (np.clip(np.floor(y) - self.first + 1, 0, _MOST_ATOMS) * is_unmerged).astype(np.intp)
+
     def atoms(self, index: Ints) -> tuple[Floats, Floats]:
         count = self.atom_count()
         merged = self.last - self.first + 1 - count

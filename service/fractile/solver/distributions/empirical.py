@@ -98,6 +98,9 @@ class Empirical(Discrete):
     def atom_count(self) -> Ints:
         return self.count
 
+    def atoms_up_to(self, y: Floats) -> Ints:
+        return count_at_most(self.table.value, self.row, y)
+
     def atoms(self, index: Ints) -> tuple[Floats, Floats]:
         cell = self._cell(np.minimum(index, self.count))
         return np.minimum(self.table.value.take(cell), self.high), self.table.mass.take(cell)

@@ -1,0 +1,9 @@
+"""Two products between which customers switch (Nagarajan and Rajagopalan, 2008)."""
+
+from fractile.solver.substitution.flows import JointDemand
+from fractile.solver.substitution.independent import IndependentDemand
+from fractile.solver.substitution.model import Substitution
+from fractile.solver.substitution.paired import PairedDemand
+from fractile.solver.substitution.split import SplitDemand
+
+__all__ = ["IndependentDemand", "JointDemand", "PairedDemand", "SplitDemand", "Substitution"]

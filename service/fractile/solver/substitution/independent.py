@@ -1,0 +1,88 @@
+"""Two independent demands. One is summed or integrated over, and the other enters through its loss function."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fractile.solver.arrays import Floats, Ints
+from fractile.solver.distributions import Distribution, Tail
+from fractile.solver.expectation import expect
+from fractile.solver.single_product import negative_share
+from fractile.solver.substitution.flows import Flows, JointDemand
+
+
+@dataclass(frozen=True)
+class _Side:
+    law: Distribution
+    stock: Floats
+    tail: Tail
+
+
+@dataclass(frozen=True)
+class IndependentDemand(JointDemand):
+    """Each product has its own distribution."""
+
+    laws: tuple[Distribution, ...]
+
+    @classmethod
+    def of(cls, *laws: Distribution) -> Self:
+        return cls(np.array([law.mean for law in laws]), np.array([law.sd for law in laws]), laws)
+
+    @property
+    def curved(self) -> bool:
+        return not all(law.discrete for law in self.laws)
+
+    def marginals(self) -> tuple[Distribution, ...]:
+        return self.laws
+
+    def rarely_above(self, chance: Floats) -> Floats:
+        return np.array([law.isf(chance) for law in self.laws])
+
+    def negative_shares(self) -> dict[str, Floats]:
+        first, second = map(negative_share, self.laws)
+        return {"first product's demand": first, "second product's demand": second}
+
+    def flows(self, stock: Floats, rate: Floats) -> Flows:
+        first, second = (_Side(law, own, law.tail(own)) for law, own in zip(self.laws, stock, strict=True))
+        figures = []
+        for own, other, own_rate in ((first, second, rate[0]), (second, first, rate[1])):
+            switched, all_served, leftover_edge, error = _switching(own, other, own_rate)
+            (short, chance, density), other_short = own.tail, other.tail.sf
+            some_served = chance * (1 - other_short) - all_served
+            edges = density * other_short, density * (1 - other_short)
+            figures.append([short, switched, chance, all_served, some_served, leftover_edge, *edges, error])
+        return Flows(*np.array(figures).swapaxes(0, 1))
+
+
+def _switching(own: _Side, other: _Side, rate: Floats) -> list[Floats]:
+    """The units switched, the chance that all are served, the density of just being so, and the error."""
+    if not rate.any():
+        return [0 * rate] * 4
+    divisor = np.maximum(rate, 1e-30)
+
+    def over_own(rows: Ints, demand: Floats) -> Floats:
+        excess = demand - own.stock[rows]
+        asking = rate[rows] * np.maximum(excess, 0)
+        loss, sf, pdf = other.law.take(rows).tail(other.stock[rows] - asking)
+        figures = np.array([asking - loss + other.tail.loss[rows], 1 - sf, pdf])
+        return figures * (excess > 0) if own.law.discrete else figures
+
+    def over_other(rows: Ints, demand: Floats) -> Floats:
+        spare = other.stock[rows] - demand
+        loss, sf, pdf = own.law.take(rows).tail(own.stock[rows] + np.maximum(spare, 0) / divisor[rows])
+        switched = rate[rows] * (own.tail.loss[rows] - loss)
+        return np.array([switched, own.tail.sf[rows] - sf, pdf / divisor[rows]]) * (spare >= 0)
+
+    def kinks() -> Floats:
+        return own.stock + (other.stock - other.law.landmarks()) / divisor
+
+    rounding = 1e-7 * (own.stock + other.stock + own.law.mean + other.law.mean)
+    floors = np.array(
+        [1e-4 * np.minimum(own.law.sd, other.law.sd) + rounding, 1e-3 + rounding / (other.law.sd + 1e-300)]
+    )
+    if other.law.discrete and not own.law.discrete:
+        figures, error = expect(other.law, over_other, kinks, floors)
+    else:
+        figures, error = expect(own.law, over_own, kinks, floors, above=own.stock)
+    return [np.maximum(figures[0], 0), figures[1], figures[2], error]

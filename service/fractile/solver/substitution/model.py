@@ -1,0 +1,98 @@
+"""When a product runs out, a share of its unserved customers asks for the other one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fractile.solver import ties
+from fractile.solver.arrays import Bools, Floats
+from fractile.solver.item import Assessment
+from fractile.solver.newsvendor import Newsvendor, expected_leftover
+from fractile.solver.pair.surface import feasible_boxes
+from fractile.solver.problem import Optimum, SinglePeriod
+from fractile.solver.single_product import normal_score, nudge_of
+from fractile.solver.substitution import search
+from fractile.solver.substitution.cost import SwitchingCost
+from fractile.solver.substitution.flows import JointDemand
+
+
+@dataclass(frozen=True)
+class Substitution(SinglePeriod):
+    """`rate` has the product on its first axis."""
+
+    demand: JointDemand
+    rate: Floats
+
+    @property
+    def mean_demand(self) -> Floats:
+        return self.demand.mean
+
+    def plain(self) -> tuple[SinglePeriod, ...]:
+        marginals = self.demand.marginals()
+        if marginals is None:
+            return (replace(self, rate=0 * self.rate),)
+        return tuple(Newsvendor((item,), law) for item, law in zip(self.items, marginals, strict=True))
+
+    def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
+        return self.demand.negative_shares()
+
+    def unbounded(self) -> Bools:
+        cost, unlimited = self._cost(), np.isinf([limits.high for limits in self.limits])
+        if (cost.overage > 0).all():
+            return np.zeros(unlimited.shape, np.bool_)
+        return unlimited & np.isinf(self._most_worth_ordering(cost))
+
+    def optimise(self) -> Optimum:
+        cost = self._cost()
+        ranges = [
+            limits.within(limits.low, limits.round_up(np.maximum(most, limits.low)))
+            for limits, most in zip(self.limits, self._most_worth_ordering(cost), strict=True)
+        ]
+        start = self.demand.mean + normal_score(cost.overage, cost.mismatch) * self.demand.sd - cost.on_hand
+        return Optimum(*search.minimise(cost, feasible_boxes(*ranges), np.maximum(start, 0)))
+
+    def assess(self, quantity: Floats) -> Assessment:
+        stock = np.array([item.on_hand for item in self.items]) + quantity
+        flows = self.demand.flows(stock, self.rate)
+        unsold = flows.short - flows.switched[::-1]
+        in_stock = 1 - self.demand.chance_short(stock, nudge_of(stock + self.demand.mean))
+        leftover = expected_leftover(stock, self.demand.mean, unsold)
+        weight = sum(item.mismatch_cost + item.shortage_cost for item in self.items)
+        unmet, error = flows.short - flows.switched, 2 * weight * flows.error.sum(axis=0)
+        return Assessment(quantity, quantity, quantity, leftover, unmet, unsold, in_stock, error=error)
+
+    def _cost(self) -> SwitchingCost:
+        def each(name: str) -> Floats:
+            return np.array([getattr(item, name) for item in self.items])
+
+        on_hand, leftover_cost, mismatch = each("on_hand"), each("leftover_cost"), each("mismatch_cost")
+        overage = np.array([item.overage_cost() for item in self.items])
+        gain = (each("shortage_cost") + (each("selling_price") + leftover_cost)[::-1]) * (self.rate > 0)
+        size = (self.demand.mean + self.demand.sd + on_hand).sum(axis=0)
+        return SwitchingCost(
+            spread=np.where(self.demand.sd > 0, self.demand.sd, np.where(size > 0, size, 1.0)),
+            tilt=ties.tilt(np.abs(overage).sum(axis=0), (mismatch + np.abs(gain)).sum(axis=0)),
+            rounding=4 * self.rounding(self.demand.sd),
+            curved=self.demand.curved,
+            aligned=((self.rate == 0) | (self.rate == 1)).all(axis=0),
+            demand=self.demand,
+            on_hand=on_hand,
+            rate=self.rate,
+            fixed=(leftover_cost * (on_hand - self.demand.mean)).sum(axis=0),
+            overage=overage,
+            mismatch=mismatch,
+            gain=gain,
+        )
+
+    def _most_worth_ordering(self, cost: SwitchingCost) -> Floats:
+        """Beyond this order, one more unit is sold too rarely to repay what it costs left over."""
+        most = []
+        for own, other in ((0, 1), (1, 0)):
+            for_own = cost.mismatch[own] - self.rate[own] * np.minimum(cost.gain[own], 0)
+            for_other = np.maximum(cost.gain[other], 0)
+            chance = np.clip(cost.overage[own] / (for_own + 2 * for_other + 1e-300), 0, 0.5)
+            demand = self.demand.rarely_above(chance)
+            asking = np.where(for_other > 0, self.rate[other] * np.maximum(demand[other] - cost.on_hand[other], 0), 0)
+            order = np.where(for_own + for_other > 0, np.maximum(demand[own] + asking - cost.on_hand[own], 0), 0)
+            most.append(np.where(cost.overage[own] < 0, np.inf, order))
+        return np.array(most)

@@ -1,0 +1,94 @@
+"""The global minimum of the cost under substitution, by branch and bound (Falk and Soland, 1969).
+
+On each box, the minimum of a convex cost below the true one gives both a bound and a feasible order. A box whose bound
+leaves room for a better order is cut at that order, where the two costs then agree. A convex cost needs no cut.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractile.solver import ties
+from fractile.solver.arrays import Floats, Ints, clip, rows_where, tidy
+from fractile.solver.limits import OrderLimits
+from fractile.solver.pair import convex, packs
+from fractile.solver.pair.surface import Box
+from fractile.solver.substitution.cost import SwitchingCost
+
+_GAP = 3e-7
+# Where the best order is one of finitely many, the search goes on until it is found itself.
+_GAP_BETWEEN_CORNERS = 1e-11
+_MOST_BOXES = 400
+_MOST_ROUNDS = 80
+
+
+def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floats]:
+    """Each problem's best order over its boxes, and how much lower the cost might still go."""
+    size, whole = start.shape[1], box
+    for axis, order in enumerate(cost.convex_from()):
+        box = _cut(box, np.full(box.owner.size, axis), order[box.owner])[0]
+    best, least, floor = start, np.full(size, np.inf), np.full(size, np.inf)
+    near, was_loose = start[:, box.owner], np.zeros(size, np.bool_)
+    for rounds in range(_MOST_ROUNDS + 1):
+        own = cost.take(box.owner)
+        relaxed = own.relax(box, near)
+        ceiling = (least + ties.slack(least, cost.rounding))[box.owner]
+        quantity, relaxed_value, bound = packs.minimise(relaxed.surface, box, near, ceiling)
+        value = relaxed_value.copy()
+        if (loose := rows_where(relaxed.is_loose & (value <= ceiling))).size:
+            value[loose] = own.take(loose).probe(quantity[:, loose])[0]
+        candidates, values = np.hstack([best, quantity]), np.concatenate([least, value])
+        chosen = ties.best_of(np.concatenate([np.arange(size), box.owner]), candidates, values, cost.rounding)
+        best, least = candidates[:, chosen], values[chosen]
+        was_loose = np.concatenate([was_loose, relaxed.is_loose])[chosen]
+
+        finite = (box.pack > 0).all(axis=0) | (not cost.curved)
+        allowed = np.where(finite, _GAP_BETWEEN_CORNERS, _GAP) * np.abs(least[box.owner]) + own.rounding
+        is_open = (value - relaxed_value > allowed) & (bound < least[box.owner] + np.where(finite, allowed, -allowed))
+        is_open &= (box.high - box.low > 1e-12 * (box.high + own.spread)).any(axis=0)
+        hopeless = (np.bincount(box.owner, is_open)[box.owner] > _MOST_BOXES) | (rounds == _MOST_ROUNDS)
+        np.minimum.at(floor, box.owner[~is_open | hopeless], bound[~is_open | hopeless])
+        if not (keep := rows_where(is_open & ~hopeless)).size:
+            break
+        axis, order = _where_to_cut(box, quantity, relaxed.looseness(quantity), value - relaxed_value, own.spread)
+        box, parent = _cut(box.take(keep), axis[keep], order[keep])
+        near = clip(quantity[:, keep[parent]], box.low, box.high)
+    if cost.curved and (rows := rows_where(was_loose)).size:
+        _polish(cost, whole, best, least, rows)
+    return best, np.maximum(least - floor, 0)
+
+
+def _where_to_cut(box: Box, quantity: Floats, looseness: Floats, gap: Floats, spread: Floats) -> tuple[Ints, Floats]:
+    """At the order that is loosest. A gap that neither order explains shrinks with the box's longer side."""
+    width, columns = box.high - box.low, np.arange(gap.size)
+    explained = looseness.max(axis=0) > 0.25 * gap
+    axis = np.where(explained, looseness.argmax(axis=0), (width / spread).argmax(axis=0))
+    low, width, order = box.low[axis, columns], width[axis, columns], quantity[axis, columns]
+    off_centre = np.abs(order - low - 0.5 * width) / width
+    return axis, np.where(off_centre < np.where(explained, 0.5 - 1e-9, 0.45), order, low + 0.5 * width)
+
+
+def _cut(box: Box, axis: Ints, order: Floats) -> tuple[Box, Ints]:
+    """The boxes, each cut in two where `order` lies inside it, and the box that each came from."""
+    columns = np.arange(axis.size)
+    range_ = OrderLimits(box.low[axis, columns], box.high[axis, columns], box.pack[axis, columns], axis < 0)
+    inside = rows_where((order > range_.low) & (order < range_.high))
+    parent = np.concatenate([columns, inside])
+    parts, range_ = box.take(parent), range_.take(inside)
+    end = np.minimum(range_.round_down(order[inside]), range_.high - range_.pack)
+    parts.high[axis[inside], inside] = end
+    parts.low[axis[inside], axis.size + np.arange(inside.size)] = np.minimum(end + range_.pack, range_.high)
+    return parts, parent
+
+
+def _polish(cost: SwitchingCost, box: Box, best: Floats, least: Floats, rows: Ints) -> None:
+    """A cost that is right to seven digits leaves its order right to three. A local search supplies the others."""
+    holds = np.isin(box.owner, rows) & ((box.low <= best[:, box.owner]) & (best[:, box.owner] <= box.high)).all(axis=0)
+    box = box.take(rows_where(holds))
+    own, order = cost.take(box.owner), best[:, box.owner]
+    reach = 0.5 * own.spread * (box.pack == 0)
+    box = replace(box, low=np.maximum(box.low, order - reach), high=np.minimum(box.high, order + reach))
+    order, value = convex.minimise(own, order, box.low, box.high)
+    better = value <= least[box.owner] + 1e-10 * np.abs(value) + own.rounding
+    order = clip(tidy(order, np.maximum(order, own.spread)), box.low, box.high)
+    best[:, box.owner[better]], least[box.owner[better]] = order[:, better], value[better]
