@@ -34,13 +34,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     # FastAPI's own documents are off: they cannot describe bodies that are parsed on a worker.
     app = FastAPI(lifespan=lifespan, root_path=service.settings.root_path, openapi_url=None, redirect_slashes=False)
     app.state.service = service
-    app.router.routes += [
+    routes = [
         *(Route(each.path, _endpoint(each, service, keys), methods=["POST"]) for each in OPERATIONS),
         *monitoring.ROUTES,
         *documentation.ROUTES,
     ]
+    app.router.routes += routes
     app.add_exception_handler(HTTPException, _refuse_route)
-    app.add_middleware(RequestMiddleware, metrics=service.metrics)
+    app.add_middleware(RequestMiddleware, metrics=service.metrics, routes={route.path for route in routes})
     return app
 
 

@@ -6,6 +6,7 @@ import logging
 import re
 import secrets
 import time
+from collections.abc import Collection
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect
@@ -27,8 +28,9 @@ _LINGER_PAUSE_SECONDS = 1
 class RequestMiddleware:
     """Plain ASGI, since Starlette's `BaseHTTPMiddleware` costs more than a solve."""
 
-    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, metrics: Metrics, routes: Collection[str]) -> None:
         self._app = app
+        self._routes = routes
         self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -55,8 +57,9 @@ class RequestMiddleware:
         return None
 
     def _record(self, scope: Scope, status: int, code: str | None, seconds: float) -> None:
-        # The route and not the path, which is the caller's text and may hold anything, even a key.
-        route = getattr(scope.get("route"), "path", "unmatched")
+        route = scope["path"].removeprefix(scope.get("root_path", ""))
+        if route not in self._routes:  # Then it is the caller's text and may hold anything, even a key.
+            route = scope["path"] if scope["path"] in self._routes else "unmatched"
         method = scope["method"] if scope["method"] in _METHODS else "other"
         self._metrics.record(method, route, status, code, seconds)
         level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO

@@ -27,4 +27,5 @@ class Service:
     def running(self) -> Iterator[None]:
         """Keep the workers up for the length of a `with` block."""
         with self.drivers, contextlib.closing(self.quick), self.executor:
+            self.executor.wait_until_started()
             yield

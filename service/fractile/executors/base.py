@@ -31,6 +31,7 @@ class Executor(ABC):
         self._jobs: set[Job] = set()
         self._typical_seconds = 1.0
         self._lock = threading.Lock()
+        self._started = threading.Event()
         self._closing = threading.Event()
         self._turns = ThreadPoolExecutor(most_tasks_at_once, "fractile-task")
         self._keeper = threading.Thread(target=self._keep_workers, name="fractile-keeper", daemon=True)
@@ -47,7 +48,7 @@ class Executor(ABC):
 
     @abstractmethod
     def _keep_workers(self) -> None:
-        """Until `_closing` is set, start workers and replace those that are lost."""
+        """Until `_closing` is set, start workers and replace those that are lost. Sets `_started` after one try."""
 
     @abstractmethod
     def _execute(self, task: Callable[[], T], seconds: float, cancelled: Callable[[], bool]) -> tuple[T, float]:
@@ -73,6 +74,10 @@ class Executor(ABC):
         self._turns.shutdown()
         self._keeper.join()
         self._release_workers()
+
+    def wait_until_started(self) -> None:
+        """Wait until the workers are up, or have failed to come up. Tasks may be given before that."""
+        self._started.wait()
 
     def job(self, time_limit: float = math.inf) -> "Job":
         """Take a place in the queue until the job is closed. Raises a 503 if there is none."""

@@ -43,7 +43,6 @@ class ClusterExecutor(Executor):
         self._client: Any = None
         self._threads = 0
         self._last_seen = time.monotonic()
-        self._first_look = threading.Event()
 
     @property
     def workers(self) -> int:
@@ -57,19 +56,19 @@ class ClusterExecutor(Executor):
         # Bodies travel with their tasks on purpose: scattered data would be lost with the worker that held it.
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
         super().__enter__()
-        self._first_look.wait()  # Callers split their work by the number of workers.
+        self.wait_until_started()  # Callers split their work by the number of workers.
         return self
 
     def _keep_workers(self) -> None:
         while not self._closing.is_set():
             threads = self._count_threads()
-            if threads != self._threads or not self._first_look.is_set():
+            if threads != self._threads or not self._started.is_set():
                 level = logging.INFO if threads else logging.WARNING
                 _log.log(level, "The Dask cluster at %s offers %d worker threads.", self._address, threads)
             self._threads = threads
             if threads:
                 self._last_seen = time.monotonic()
-            self._first_look.set()
+            self._started.set()
             self._closing.wait(_CHECK_SECONDS)
 
     def _count_threads(self) -> int:

@@ -68,6 +68,7 @@ class LocalExecutor(Executor):
                         process.load()
             except (FractileError, OSError):
                 _log.exception("A worker process could not be started.")
+            self._started.set()
             self._closing.wait(_CHECK_SECONDS)
 
     def _release_workers(self) -> None:

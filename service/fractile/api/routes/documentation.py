@@ -1,10 +1,8 @@
 """Swagger UI and the OpenAPI documents. Every link is relative, so they work behind any path prefix."""
 
-import asyncio
 from functools import cache
 from importlib.resources import files
 
-from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
@@ -37,22 +35,23 @@ def _docs(_: Request) -> Response:
 
 
 def _asset(request: Request) -> Response:
-    name = request.path_params["name"]
-    if name not in _ASSETS:
-        raise HTTPException(404)
+    name = _file_name(request)
     folder, media_type = _ASSETS[name]
     return Response((folder / name).read_bytes(), 200, {"cache-control": "max-age=3600"}, media_type)
 
 
-async def _document(request: Request) -> Response:
-    name = request.scope["path"].rpartition("/")[2]
-    return json_reply(await asyncio.to_thread(_render_once, name, request.scope.get("root_path", "")))
+def _document(request: Request) -> Response:
+    return json_reply(_render_once(_file_name(request), request.scope.get("root_path", "")))
+
+
+def _file_name(request: Request) -> str:
+    return request.scope["path"].rpartition("/")[2]
 
 
 ROUTES = [
     Route("/", _home),
     Route("/docs", _docs),
     Route("/docs/", _up_to_docs),
-    Route("/docs/{name}", _asset),
+    *(Route(f"/docs/{name}", _asset) for name in _ASSETS),
     *(Route(f"/{name}", _document) for name in DOCUMENTS),
 ]

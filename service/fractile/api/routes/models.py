@@ -9,10 +9,12 @@ from starlette.responses import Response
 from fractile.api.call import Call
 from fractile.api.operations import Router
 from fractile.api.replies import json_reply
+from fractile.planning import dock
 from fractile.planning.model import Model
 from fractile.planning.registry import MODELS
 from fractile.planning.solve import solve_one
 from fractile.schemas.solution import Solution
+from fractile.schemas.wrong_product import RecourseDecision, RecourseRequest
 
 router = Router("Models", "How much to order of one product, or of two that are confused or substituted.")
 
@@ -35,3 +37,18 @@ def _declare(model: Model[Any]) -> None:
 
 for _model in MODELS.values():
     _declare(_model)
+
+
+@router.post(
+    "/v1/wrong-product/recourse",
+    "decideRecourse",
+    request=RecourseRequest,
+    reply=RecourseDecision,
+    examples=dock.EXAMPLES,
+)
+async def decide_recourse(call: Call) -> Response:
+    """Whether to keep the delivery at the dock, or pay to have it put right.
+
+    Any two received quantities will do, so a partial mix-up counts too.
+    """
+    return await call.answer(RecourseRequest, dock.decide, quick=True)

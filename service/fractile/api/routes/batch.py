@@ -1,0 +1,32 @@
+"""Many problems in one call, split over all workers."""
+
+import asyncio
+from functools import partial
+
+from starlette.responses import Response
+
+from fractile.api import batch_parts
+from fractile.api.call import SMALL_BODY, Call
+from fractile.api.operations import Router
+from fractile.api.replies import json_reply
+from fractile.planning import batch
+from fractile.schemas.batch import BatchReply, BatchRequest
+
+router = Router("Batch", "A whole catalogue in one call.")
+
+
+@router.post("/v1/batch", "solveBatch", request=BatchRequest, reply=BatchReply, examples=batch.EXAMPLES)
+async def solve_batch(call: Call) -> Response:
+    """Solve any mix of problems.
+
+    Results come in the order sent. An invalid or unsolvable item gets its own error, and the rest are solved.
+    """
+    body = await call.body()
+    solve = partial(batch_parts.solve, limits=call.limits, request_id=call.request_id)
+    if len(body) > SMALL_BODY:
+        parts = await call.run(batch_parts.split, body, call.workers, call.limits)
+    elif whole := batch_parts.whole_if_quick(body, call.limits):
+        return json_reply(batch.join([await call.service.quick.run(partial(solve, whole))]))
+    else:
+        parts = batch_parts.split(body, call.workers, call.limits)
+    return json_reply(await asyncio.to_thread(batch.join, await call.map(solve, parts)))
