@@ -1,0 +1,148 @@
+"""The three forms of demand for a pair of products, each reduced to weighted points."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fractile.solver.arrays import Floats
+from fractile.solver.distributions import Distribution
+from fractile.solver.multi_period.demand import condensed, edges_across, own_atoms, span
+from fractile.solver.multi_period.lattice import common_step, step_of
+
+# Both demands and the probability, of equal shapes.
+Points = tuple[Floats, Floats, Floats]
+_MOST_POINTS = 1_000_000
+_MOST_LISTED = 300_000
+
+
+class JointDemand(Protocol):
+    """One period's demand for both products. Arrays have one entry for each."""
+
+    @property
+    def means(self) -> Floats:
+        """The mean demands."""
+
+    def spans(self, rare: float) -> tuple[Floats, Floats]:
+        """The least and the most of each demand, but for about a `rare` chance."""
+
+    def steps(self) -> list[float | None]:
+        """The common step of each demand's values."""
+
+    def grains(self) -> list[float | None]:
+        """Steps at whose multiples the cost has kinks, so that a grid should have nodes there."""
+
+    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+        """Enough points for a grid with these nodes, and the more of them the finer it is."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Finitely many pairs of demands."""
+
+    first: Floats
+    second: Floats
+    mass: Floats
+
+    @property
+    def means(self) -> Floats:
+        return np.array([self.first, self.second]) @ self.mass
+
+    def spans(self, rare: float) -> tuple[Floats, Floats]:
+        least, most = np.transpose(
+            [np.quantile(own, [rare, 1 - rare], weights=self.mass, method="inverted_cdf") for own in self._both]
+        )
+        return least, most
+
+    def steps(self) -> list[float | None]:
+        return [common_step(own) for own in self._both]
+
+    def grains(self) -> list[float | None]:
+        return self.steps()
+
+    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+        return self.first, self.second, self.mass
+
+    @property
+    def _both(self) -> tuple[Floats, Floats]:
+        return self.first, self.second
+
+
+@dataclass(frozen=True)
+class Independent:
+    """Each product has a demand of its own, a batch of one."""
+
+    demands: tuple[Distribution, Distribution]
+
+    @property
+    def means(self) -> Floats:
+        return np.concatenate([demand.mean for demand in self.demands])
+
+    def spans(self, rare: float) -> tuple[Floats, Floats]:
+        least, most = np.transpose([span(demand, rare) for demand in self.demands])
+        return least, most
+
+    def steps(self) -> list[float | None]:
+        return [step_of(demand) for demand in self.demands]
+
+    def grains(self) -> list[float | None]:
+        return self.steps()
+
+    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+        (first, first_mass), (second, second_mass) = map(_atoms_for, self.demands, nodes)
+        first, second = np.broadcast_arrays(first[:, None], second)
+        return first, second, np.outer(first_mass, second_mass)
+
+
+def _atoms_for(demand: Distribution, nodes: Floats) -> tuple[Floats, Floats]:
+    """One atom for each cell of the grid, which loses nothing, and more for the demand that overflows it."""
+    step, (least, _) = nodes[1], span(demand)
+    beyond = edges_across(demand, max(nodes.size // 2, 64))
+    edges = [np.arange(max(np.floor(least / step), -nodes.size), 0) * step, nodes, beyond[beyond > nodes[-1]]]
+    return own_atoms(demand, 1000) or condensed(demand, np.concatenate(edges))
+
+
+@dataclass(frozen=True)
+class Split:
+    """A total, of which the first product has an independent share. Each is a batch of one."""
+
+    total: Distribution
+    share: Distribution
+
+    @property
+    def means(self) -> Floats:
+        return self.total.mean * np.concatenate([self.share.mean, 1 - self.share.mean])
+
+    def spans(self, rare: float) -> tuple[Floats, Floats]:
+        totals, shares = np.array(span(self.total, rare)), np.array(span(self.share, rare))
+        corners = np.array([np.outer(totals, shares).ravel(), np.outer(totals, 1 - shares).ravel()])
+        return corners.min(axis=1), corners.max(axis=1)
+
+    def steps(self) -> list[float | None]:
+        return [None, None]
+
+    def grains(self) -> list[float | None]:
+        return [step_of(self.total)] * 2
+
+    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+        cells = max(own.size for own in nodes)
+        count = min(2 * cells, int(_MOST_POINTS**0.5))
+        shares, share_mass = condensed(self.share, edges_across(self.share, count))
+        totals, total_mass = condensed(self.total, edges_across(self.total, _spare(shares.size, count, cells)))
+        shares, share_mass = condensed(self.share, edges_across(self.share, _spare(totals.size, count, cells)))
+        return np.outer(totals, shares), np.outer(totals, 1 - shares), np.outer(total_mass, share_mass)
+
+
+def _spare(other_atoms: int, count: int, cells: int) -> int:
+    """Beside a variable with few atoms the points lie on lines, and must be dense along them."""
+    return min(max(count * count // other_atoms, count), 32 * cells)
+
+
+def split(total: Distribution, share: Distribution) -> JointDemand:
+    """A total and the first product's share of it; as a list of pairs if there are few enough."""
+    totals = own_atoms(total, _MOST_LISTED)
+    shares = totals and own_atoms(share, _MOST_LISTED // totals[0].size)
+    if not totals or not shares:
+        return Split(total, share)
+    first, second = np.outer(totals[0], shares[0]), np.outer(totals[0], 1 - shares[0])
+    return Observed(first.ravel(), second.ravel(), np.outer(totals[1], shares[1]).ravel())

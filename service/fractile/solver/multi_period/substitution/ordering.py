@@ -1,0 +1,87 @@
+"""The cheapest levels that a feasible order reaches, from every pair of stocks on an even grid.
+
+A product's pack must be a multiple or a divisor of its step.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.solver.arrays import Floats
+from fractile.solver.multi_period.tables import Table
+from fractile.solver.multi_period.terms import Pair, Terms
+
+_ON_NODE = 1e-9
+_TIE = 1e-12
+
+
+def least_costs(terms: Pair, costs: Table) -> Floats:
+    """The cost of the best levels, at each pair of stocks."""
+    first_step, second_step = (axis.nodes[1] for axis in costs.axes)
+    return _least_reached(_least_reached(costs.values.T, terms[1], second_step).T, terms[0], first_step)
+
+
+def best_orders(terms: Pair, costs: Table) -> Floats:
+    """The best orders, shaped (2, first nodes, second nodes). Of equals, the smaller."""
+    first, second = (axis.nodes for axis in costs.axes)
+    tilt = _TIE * np.abs(costs.values).max()
+    values = costs.values + tilt * np.add.outer(np.arange(first.size), np.arange(second.size))
+    # Complex numbers compare by their real parts first, so the imaginary part carries the level through a minimum.
+    inner = _least_reached((values + 1j * second).T, terms[1], second[1]).T
+    first_level = _least_reached(inner.real + 1j * first[:, None], terms[0], first[1]).imag
+    second_level = np.take_along_axis(inner.imag, np.rint(first_level / first[1]).astype(np.intp), axis=0)
+    return np.array(
+        [terms[0].nearest_feasible(first_level - first[:, None]), terms[1].nearest_feasible(second_level - second)]
+    )
+
+
+def best_order_from(terms: Pair, costs: Table, stock: Floats) -> Floats:
+    """The best order from one pair of stocks, which need not be a node.
+
+    Of equals: the smallest total, the most even split, and then more of the first product.
+    """
+    menus, values = [], costs.values
+    for own, axis, held in zip(terms, costs.axes, stock, strict=True):
+        wanted = np.concatenate([axis.nodes - held, [0, own.low, min(own.high, axis.nodes[-1] - held)]])
+        menu = np.unique(own.nearest_feasible(wanted))
+        menus.append(menu[(held + menu <= axis.nodes[-1] * (1 + _ON_NODE)) | (menu == 0)])
+        cell, share = axis.locate(held + menus[-1])
+        values = (values[cell] + share[:, None] * (values[cell + 1] - values[cell])).T
+    rows, columns = np.nonzero(values <= values.min() + _TIE * np.abs(costs.values).max())
+    first, second = tied = np.array([menus[0][rows], menus[1][columns]])
+    rounding = _ON_NODE * max(tied.max(), 1e-300)
+    return tied[
+        :, np.lexsort((second, np.rint(np.abs(first - second) / rounding), np.rint((first + second) / rounding)))[0]
+    ]
+
+
+def _least_reached(values: NDArray[Any], terms: Terms, step: float) -> NDArray[Any]:
+    """Along the first axis, the least of the values at the node itself and a feasible order above it."""
+    size, stride = len(values), max(round(terms.pack / step), 1)
+    low, high = terms.low / step if terms.has_gap else 0.0, terms.high / step
+    first, last = math.ceil(low - _ON_NODE), math.floor(min(high + _ON_NODE, size + stride))
+    least = values.copy(order="K")
+    if first <= last and first < size:
+        np.minimum(
+            least[: size - first], _running_least(values[first:], last - first, stride), out=least[: size - first]
+        )
+    for end in low, high:
+        if end < size - 1 and abs(end - round(end)) > _ON_NODE:
+            whole = math.floor(end)
+            between = values[whole:-1] + (end - whole) * (values[whole + 1 :] - values[whole:-1])
+            np.minimum(least[: len(between)], between, out=least[: len(between)])
+    return least
+
+
+def _running_least(values: NDArray[Any], reach: int, stride: int) -> NDArray[Any]:
+    """The least of every `stride`-th value, up to `reach` further along the first axis."""
+    if stride == 1 and reach >= len(values):
+        return np.minimum.accumulate(values[::-1])[::-1]
+    least, covered, wanted = values.copy(order="K"), 1, reach // stride + 1
+    while covered < wanted:
+        more = min(covered, wanted - covered)
+        least[: -more * stride] = np.minimum(least[: -more * stride], least[more * stride :])
+        covered += more
+    return least

@@ -1,0 +1,152 @@
+"""The recursion on one grid: backwards for the costs of levels, and forwards for where the money goes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractile.solver.arrays import Bools, Floats
+from fractile.solver.multi_period.lookup import order_between_nodes
+from fractile.solver.multi_period.substitution.carry_over import CarryOver
+from fractile.solver.multi_period.substitution.ordering import best_order_from, best_orders, least_costs
+from fractile.solver.multi_period.substitution.problem import SwitchingProblem
+from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
+from fractile.solver.multi_period.terms import Pair
+
+# Going only most of the way in each sweep stops an endless recursion from circling when orders come in cycles.
+_DAMPING = 0.85
+_WORK_OF_SWEEPS = 2e8
+_WORK_OF_ONE_CALL = 8000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The policy, as what levels cost in each period. An endless plan has one table for all."""
+
+    terms: Pair
+    opening_stock: Floats
+    level_costs: list[Table]
+    endless: bool
+
+    def order(self, period: int, stock: Floats) -> Floats:
+        costs = self.level_costs[0 if self.endless else period]
+        if (stock == self.opening_stock).all():
+            return best_order_from(self.terms, costs, self.opening_stock[:, 0])[:, None].repeat(stock.shape[1], axis=1)
+        orders = best_orders(self.terms, costs)
+        return order_between_nodes(self.terms, costs.axes, orders, stock, lambda order: costs(*(stock + order)))
+
+    def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
+        return np.zeros(stock.shape[1], np.bool_)
+
+    @property
+    def first_order(self) -> Floats:
+        return self.order(0, self.opening_stock)[:, 0]
+
+    @property
+    def levels(self) -> Floats:
+        """Each period's levels from empty stock."""
+        return np.array([best_order_from(self.terms, costs, np.zeros(2)) for costs in self.level_costs])
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The discounted probabilities of the levels, summed over all periods, and the parts of the cost."""
+
+    level_mass: Floats
+    parts: Floats
+
+
+class Recursion:
+    """`cost` is that of the horizon from the opening stock. `slack` is what an endless one has left to converge.
+
+    A level's cost counts all of its stock as bought, and the leftovers as sold back at cost a period later.
+    """
+
+    def __init__(self, problem: SwitchingProblem, axes: Axes, precision: float, start: Table | None = None) -> None:
+        self.problem, self.axes, self._precision = problem, axes, precision
+        self.carry = CarryOver(problem, axes)
+        self._sweeps = int(_WORK_OF_SWEEPS / (self.carry.work + _WORK_OF_ONE_CALL))
+        self.slack = 0.0
+        tables = self._endless(start) if problem.periods is None else self._finite(problem.periods)
+        self.schedule = Schedule(problem.terms, problem.opening_stock, tables, problem.periods is None)
+        levels = problem.opening_stock + self.schedule.first_order[:, None]
+        self.cost = float(tables[0](*levels).item()) - self._opening_worth
+
+    @property
+    def _opening_worth(self) -> float:
+        return sum(terms.unit_cost * terms.on_hand for terms in self.problem.terms)
+
+    def _parts(self, last: bool) -> Floats:
+        """Purchase, holding, shortage, lost revenue and salvage of one period, at each pair of levels."""
+        problem, leftover = self.problem, self.carry.leftover
+        levels = self.axes[0].nodes[:, None], self.axes[1].nodes
+        spare = self.carry.spare[0][:, None], self.carry.spare[1]
+        parts = np.zeros((5, *self.carry.shape))
+        for own, (terms, mean) in enumerate(zip(problem.terms, problem.demand.means, strict=True)):
+            switched = spare[1 - own] - leftover[1 - own]
+            parts[0] += terms.unit_cost * (levels[own] - (0 if last else problem.discount) * leftover[own])
+            parts[1] += terms.holding_cost * leftover[own]
+            parts[2] += terms.shortage_cost * (mean - levels[own] + spare[own] - switched)
+            parts[3] += terms.selling_price * (mean - levels[own] + leftover[own])
+            parts[4] -= terms.salvage_value * last * leftover[own]
+        return parts
+
+    def _finite(self, periods: int) -> list[Table]:
+        own = self._parts(last=False).sum(axis=0)
+        tables = [Table(self.axes, self._parts(last=True).sum(axis=0))]
+        for _ in range(periods - 1):
+            future = self.carry.mean(least_costs(self.problem.terms, tables[-1]))
+            tables.append(Table(self.axes, own + self.problem.discount * future))
+        return tables[::-1]
+
+    def _endless(self, start: Table | None) -> list[Table]:
+        """Value iteration. MacQueen's bounds close as fast as the stock forgets its start, whatever the discount."""
+        terms, discount = self.problem.terms, self.problem.discount
+        own, later = self._parts(last=False).sum(axis=0), discount / (1 - discount)
+        guess = start(*node_pairs(self.axes)).reshape(own.shape) if start else own
+        value = least_costs(terms, Table(self.axes, guess))
+        for _ in range(self._sweeps):
+            value -= value[0, 0]
+            costs = own + discount * self.carry.mean(value)
+            change = least_costs(terms, Table(self.axes, costs)) - value
+            middle, width = (change.max() + change.min()) / 2, np.ptp(change)
+            self.slack = float(later * width / 2)
+            if width <= self._precision * abs(middle) + 1e-13 * np.abs(costs).max():
+                break
+            value += _DAMPING * change
+        return [Table(self.axes, costs + later * middle)]
+
+    def walk(self) -> Walk:
+        """Follow the policy from the opening stock."""
+        problem, tables = self.problem, self.schedule.level_costs
+        mass = spread(self.axes, *(problem.opening_stock + self.schedule.first_order[:, None]), np.ones(1))
+        earlier, last = np.zeros(mass.shape), np.zeros(mass.shape)
+        if problem.periods is None:
+            earlier = self._endless_mass(mass)
+        else:
+            for period, costs in enumerate(tables[1:]):
+                earlier += problem.discount**period * mass
+                mass = self._next_levels(mass, best_orders(problem.terms, costs))
+            last = problem.discount ** (problem.periods - 1) * mass
+        parts = np.zeros(7)
+        parts[:5] = np.tensordot(self._parts(last=False), earlier) + np.tensordot(self._parts(last=True), last)
+        parts[0] -= self._opening_worth
+        return Walk(earlier + last, parts)
+
+    def _next_levels(self, level_mass: Floats, orders: Floats) -> Floats:
+        mass = self.carry.next_mass(level_mass)
+        rows, columns = np.nonzero(np.abs(mass) > 1e-17)
+        first, second = orders[:, rows, columns]
+        return spread(
+            self.axes, self.axes[0].nodes[rows] + first, self.axes[1].nodes[columns] + second, mass[rows, columns]
+        )
+
+    def _endless_mass(self, first: Floats) -> Floats:
+        """Discounting is the same as starting afresh with chance `1 - discount`, and that has a steady state."""
+        discount, mass = self.problem.discount, first.copy()
+        orders = best_orders(self.problem.terms, self.schedule.level_costs[0])
+        for _ in range(self._sweeps):
+            change = (1 - discount) * first + discount * self._next_levels(mass, orders) - mass
+            mass += _DAMPING * change
+            if np.abs(change).sum() <= max(self._precision / 100, 1e-13):
+                break
+        return mass / (1 - discount)

@@ -1,0 +1,122 @@
+"""Places the nodes of one product's axis.
+
+The first grid knows only the problem: it is dense around the demand and the opening stock, and thins out
+geometrically to ends that the stock cannot reach. Each later grid moves most of its nodes to where the one before
+lost the most, which is where the stock is likely to be and the cost is curved.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fractile.solver.arrays import Floats
+from fractile.solver.multi_period.demand import most_over, own_atoms, quantile_above, span
+from fractile.solver.multi_period.lattice import common_step, step_of
+from fractile.solver.multi_period.tables import Table
+from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
+
+# The share of nodes that ignores earlier grids, so that a region they wrongly avoided is refined all the same.
+_PRIOR_SHARE = 0.3
+_MOST_KINKS = 200
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """`prior` is the share of the first grid's nodes that lies below each of `points`.
+
+    The cost has a kink at each of `kinks` and perhaps at the multiples of `step`. If the problem is `closed`, the
+    stock takes no other values than those multiples.
+    """
+
+    points: Floats
+    prior: Floats
+    kinks: Floats
+    step: float | None
+    closed: bool
+
+    @classmethod
+    def of(cls, problem: MixUpProblem, index: int, after_delivery: bool) -> Self:
+        """For a product's levels after a delivery, or else for its stocks before an order."""
+        low, high = _ends(problem, index)
+        high *= 2 if after_delivery else 1
+        centres, widths = _centres(problem, index, after_delivery, high)
+        offsets = np.sinh(np.linspace(-1, 1, 801)[:, None] * np.arcsinh((high - low) / widths))
+        points = np.unique(np.clip(np.append(centres + widths * offsets, [low, high]), low, high))
+        # Steeper than a logarithm near each centre, or the far field would take most of the nodes.
+        distance = (points[:, None] - centres) / widths
+        prior = (np.arctan(distance / 3) + 0.1 * np.arcsinh(distance)).sum(axis=1)
+        atoms = own_atoms(problem.covered[index], _MOST_KINKS)
+        kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else np.zeros(0)
+        whole = common_step(
+            [*map(step_of, problem.demands), *(n for each in problem.terms for n in (each.pack or None, each.on_hand))]
+        )
+        step = whole or step_of(problem.demands[index])
+        return cls(points, (prior - prior[0]) / np.ptp(prior), kinks, step, bool(whole))
+
+    def nodes(self, count: int, earlier: Floats | None = None, losses: Floats | None = None) -> Floats:
+        """About `count` nodes, given what interpolation lost around each node of an `earlier` grid."""
+        points, share = self.points, self.prior
+        if earlier is not None and losses is not None and losses.any():
+            # A cell's loss falls with the square of its parts, so the best number of parts goes with the cube root.
+            wanted = np.convolve(np.cbrt(losses), [0.5, 0.5], "valid")
+            found = np.concatenate([[0.0], np.cumsum(wanted)]) / wanted.sum()
+            points = np.union1d(points, earlier)
+            share = _PRIOR_SHARE * np.interp(points, self.points, self.prior)
+            share += (1 - _PRIOR_SHARE) * np.interp(points, earlier, found)
+        nodes = np.interp(np.linspace(0, 1, count), share, points)
+        if self.step:
+            nodes = self._snapped(nodes, self.step)
+        nodes = np.union1d(nodes, self.kinks[: count // 4])
+        low, high = self.points[[0, -1]]
+        nodes = np.concatenate([[low], nodes[(nodes > low) & (nodes < high)], [high]])
+        return nodes[np.diff(nodes, prepend=-np.inf) > 1e-9 * np.abs(nodes) + 1e-14 * (high - low)]
+
+    def _snapped(self, nodes: Floats, step: float) -> Floats:
+        spacing = np.maximum(np.gradient(nodes), 1e-9 * step)
+        unit = step if self.closed else step * 2.0 ** np.minimum(np.ceil(np.log2(spacing / step)), 0)
+        return np.rint(nodes / unit) * unit
+
+
+def _ends(problem: MixUpProblem, index: int) -> tuple[float, float]:
+    horizon = problem.periods + problem.lead_time
+    needs = [
+        most_over(demand, horizon) + abs(terms.on_hand) + terms.smallest_order * min(problem.periods, 4)
+        for demand, terms in zip(problem.demands, problem.terms, strict=True)
+    ]
+    for own, terms in enumerate(problem.terms):
+        # Stock that is worth more than it costs is bought up to the limit.
+        if terms.high < np.inf and any(
+            each.salvage_value > each.unit_cost + each.holding_cost for each in problem.terms
+        ):
+            needs[own] += terms.high * problem.periods
+    mixed_in = problem.error_probabilities[1 - index] > 0 or problem.error_probabilities[index] > 0
+    high = 2 * (sum(needs) if mixed_in and sum(needs) else needs[index]) or 1.0
+    if problem.lost_sales:
+        return 0.0, high
+    demand, on_hand = problem.demands[index], problem.terms[index].on_hand
+    return min(on_hand, span(problem.covered[index])[0], 0) - 1.5 * most_over(
+        demand, problem.periods
+    ) - 1e-6 * high, high
+
+
+def _centres(problem: MixUpProblem, index: int, after_delivery: bool, high: float) -> tuple[Floats, Floats]:
+    demand, covered, terms = problem.demands[index], problem.covered[index], problem.terms[index]
+    mean, typical = demand.mean.item(), quantile_above(covered, 0.5)
+    middle = (quantile_above(covered, 0.1) - quantile_above(covered, 0.9)) / 2.5
+    width = max(middle or covered.sd.item(), 0.01 * mean) or 0.01 * high
+    wide = max(width, mean / 2)
+    used = 0.0 if after_delivery else mean
+    centres = [typical + width - used, typical, terms.on_hand - used, typical + terms.smallest_order / 2]
+    return np.array(centres), np.array([width, width, wide, wide + terms.smallest_order / 4])
+
+
+def interpolation_losses(table: Table, mass: Floats, index: int) -> Floats:
+    """Around each node of one axis, about how much reading the table between nodes adds to its mean under `mass`."""
+    values, weights = (table.values.T, mass.T) if index else (table.values, mass)
+    used = np.abs(weights).max(axis=0) > 1e-12
+    widths = np.diff(table.axes[index].nodes)
+    bends = np.abs(np.diff(np.diff(values[:, used], axis=0) / widths[:, None], axis=0))
+    weights = np.abs(weights[:, used])
+    inner = (bends * weights[1:-1]).sum(axis=1) * (widths[:-1] + widths[1:]) / 24
+    return np.concatenate([[0.0], inner, [0.0]])

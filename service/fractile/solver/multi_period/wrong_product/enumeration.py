@@ -1,0 +1,143 @@
+"""The best whole-number order at every pair of stocks, without trying every order at each.
+
+Fix the total `s` of an order. The two outcomes in which all of it arrives as one product do not depend on the split.
+The other two lead to the same levels when the stocks are both higher by `a` and both orders lower by `a`. So the best
+split of `s` is the best split of `s - 2a` at the higher stocks, or one of the few splits at the ends. That needs no
+convexity, and takes a power of the grid's width off the work.
+
+Everything here is in steps of the lattice.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.solver.arrays import Floats, Ints
+from fractile.solver.multi_period.wrong_product.problem import Pattern
+
+
+class Total(NamedTuple):
+    """The first product's part in the splits of one total.
+
+    If it `inherits`, the splits of the total that is two strides smaller are among them, and `inner` lists only the
+    rest. `outer` are those in which nothing is ordered of a product that has a minimum.
+    """
+
+    size: int
+    inherits: bool
+    inner: list[int]
+    outer: list[int]
+
+
+@dataclass(frozen=True)
+class Menu:
+    """Each product's unbroken run of feasible orders. Zero is feasible too."""
+
+    runs: tuple[range, range]
+
+    @property
+    def stride(self) -> int:
+        """The least amount by which both orders can grow."""
+        return math.lcm(self.runs[0].step, self.runs[1].step)
+
+    def totals(self, most: int) -> list[Total]:
+        """Every total that can be ordered, up to `most`."""
+        first, second = self.runs
+        totals, splits = [], []
+        for size in range(most + 1):
+            own = {part for part in range(first.start, min(first.stop, size + 1), first.step) if size - part in second}
+            splits.append(own)
+            earlier = size - 2 * self.stride
+            inherited = {part + self.stride for part in splits[earlier]} if earlier >= 0 else set()
+            inherits = bool(inherited) and inherited <= own
+            ends = {part for part, run in ((0, second), (size, first)) if size in run or not size} - own
+            if own or ends:
+                totals.append(Total(size, inherits, sorted(own - inherited if inherits else own), sorted(ends)))
+        return totals
+
+
+class _Cheapest:
+    """The least of the values offered at each pair of stocks, and the label of the first offer to reach it."""
+
+    def __init__(self, value: Floats, label: Ints) -> None:
+        self.value, self.label = value, label
+
+    @classmethod
+    def empty(cls, shape: Sequence[int]) -> "_Cheapest":
+        return cls(np.full(shape, np.inf), np.zeros(shape, np.intp))
+
+    def offer(self, value: Floats, label: Ints | int) -> None:
+        np.copyto(self.label, label, where=value < self.value)
+        np.minimum(self.value, value, out=self.value)
+
+
+def work_of(totals: Sequence[Total], shape: tuple[int, int]) -> float:
+    """The elements that `best_orders` compares for one pattern, counting each array operation's overhead as some."""
+    most = totals[-1].size
+    return sum(
+        (len(total.inner) + len(total.outer) + 1.5) * (math.prod(_widened(shape, most, total)) + 3000)
+        for total in totals
+    )
+
+
+def best_orders(
+    costs: Floats, shape: tuple[int, int], menu: Menu, totals: Sequence[Total], patterns: Sequence[Pattern]
+) -> tuple[Ints, Floats]:
+    """The best order and its mean cost at each pair of stocks.
+
+    `costs` starts at the same corner as the stocks, and reaches further by the largest total.
+    """
+    best, base = _Cheapest.empty(shape), totals[-1].size + 1
+    for pattern in patterns:
+        for size, value, lead in _by_total(costs, shape, menu, totals, pattern):
+            best.offer(value, lead + (size * 2 + 1) * base)
+    size, lead = np.divmod(best.label, 2 * base)
+    first = (size + lead - base) // 2
+    return np.array([first, size - first]), best.value
+
+
+def _widened(shape: tuple[int, int], most: int, total: Total) -> tuple[int, int]:
+    """The stocks at which a total is needed: larger totals will look it up further along the diagonal."""
+    margin = (most - total.size) // 2
+    return shape[0] + margin, shape[1] + margin
+
+
+def _by_total(
+    costs: Floats, shape: tuple[int, int], menu: Menu, totals: Sequence[Total], pattern: Pattern
+) -> Iterator[tuple[int, Floats, Ints]]:
+    """Each total, its cost at the best split, and by how much the first order then exceeds the second."""
+    right, first_wrong, second_wrong, swapped = (weight * costs for weight in pattern.weights)
+    first_wrong += pattern.fee
+    stride, most = menu.stride, totals[-1].size
+    bequeathed = {total.size - 2 * stride for total in totals if total.inherits}
+    kept: dict[int, _Cheapest] = {}
+
+    def offer(best: _Cheapest, size: int, parts: list[int]) -> None:
+        for part in parts:
+            value = _window(right, part, size - part, best.value.shape)
+            best.offer(value + _window(swapped, size - part, part, value.shape), 2 * part - size)
+
+    for total in totals:
+        size = total.size
+        if total.inherits:
+            earlier = kept.pop(size - 2 * stride)
+            best = _Cheapest(earlier.value[stride:, stride:], earlier.label[stride:, stride:])
+        else:
+            best = _Cheapest.empty(_widened(shape, most, total) if size in bequeathed else shape)
+        offer(best, size, total.inner)
+        if size in bequeathed:
+            kept[size] = best
+        own = _Cheapest(_window(best.value, 0, 0, shape), _window(best.label, 0, 0, shape))
+        if total.outer:
+            own = _Cheapest(own.value.copy(), own.label.copy())
+            offer(own, size, total.outer)
+        value = _window(first_wrong, 0, size, shape) + _window(second_wrong, size, 0, shape)
+        value += own.value
+        yield size, value, own.label
+
+
+def _window(table: "np.ndarray", row: int, column: int, shape: Sequence[int]) -> "np.ndarray":
+    return table[row : row + shape[0], column : column + shape[1]]

@@ -1,0 +1,71 @@
+"""The order to place today. There is one pair of stocks to search, so the search can be thorough and off the grid."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from fractile.solver.arrays import Floats, clip, round_significant
+from fractile.solver.multi_period.tables import Table
+from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
+from fractile.solver.multi_period.wrong_product.search import Descent, OrderSearch, ranges_of
+from fractile.solver.multi_period.wrong_product.stage import Stage
+
+_SCAN_POINTS = 60
+_STARTS = 12
+_ZOOM = np.linspace(-1, 1, 17)
+_ZOOM_WIDTHS = (1.5, 0.2)
+
+
+def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
+    """The order, shaped (2, 1), and the stage with a node at each level that it can lead to."""
+    problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
+    order = OrderSearch(problem, stock, 1e-6, 0.0).best(costs)[0]
+    order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
+    for width in _ZOOM_WIDTHS:
+        costs = _stage_around(stage, order, width * _ZOOM).level_costs()
+        order = _descend(problem, costs, order, tolerance / 1000)
+    order = _rounded(problem, costs, order, tolerance / 100)
+    return order, _stage_around(stage, order, np.zeros(1))
+
+
+def _scan(problem: MixUpProblem, costs: Table, found: Floats) -> Floats:
+    """The cheapest of many orders, up to well past the one `found`."""
+    menus = []
+    for terms, own in zip(problem.terms, found[:, 0], strict=True):
+        most = 1.5 * own + 0.5 * found.sum() + 2 * terms.smallest_order
+        menus.append(np.unique(terms.nearest_feasible(np.linspace(0, most, _SCAN_POINTS))))
+    orders = np.array(np.meshgrid(*menus)).reshape(2, -1)
+    return orders[:, np.argsort(problem.cost(costs, problem.opening_stock, orders), kind="stable")[:_STARTS]]
+
+
+def _descend(problem: MixUpProblem, costs: Table, starts: Floats, tolerance: float) -> Floats:
+    order, count = starts.copy(), starts.shape[1]
+    stock, cost = problem.opening_stock.repeat(count, axis=1), partial(problem.cost, costs)
+    value = cost(stock, order)
+    most = max(np.ptp(axis.nodes) for axis in costs.axes)
+    for first, second in product(*(ranges_of(terms, most) for terms in problem.terms)):
+        rows = np.flatnonzero((clip(order[0], *first) == order[0]) & (clip(order[1], *second) == order[1]))
+        descent = Descent(problem.terms, (first, second), order, 0.02 * order.max(axis=0) + 1e-9)
+        descent.run(cost, stock, value, rows, np.full(count, tolerance), np.full(count, np.inf))
+    return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
+
+
+def _rounded(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
+    """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
+    options = [np.where(order > 1e-4 * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)]
+    wanted = np.hstack([*options, order])
+    orders = np.array([terms.nearest_feasible(own) for terms, own in zip(problem.terms, wanted, strict=True)])
+    value = problem.cost(costs, problem.opening_stock, orders)
+    return orders[:, [np.argmax(value <= value[-1] + tolerance)]]
+
+
+def _stage_around(stage: Stage, order: Floats, offsets: Floats) -> Stage:
+    """The stage with more nodes, at `offsets` from each level that the order leads to, in widths of its cell."""
+    reached = np.array(levels_after(stage.problem.opening_stock, order))[..., 0].T
+    levels = []
+    for axis, own in zip(stage.axes, reached, strict=True):
+        width = np.diff(axis.nodes)[axis.locate(own)[0]]
+        nodes = np.union1d(axis.nodes, np.maximum(own + offsets[:, None] * width, axis.nodes[0]))
+        levels.append(nodes[np.diff(nodes, prepend=-np.inf) > 1e-10 * np.abs(nodes) + 1e-15 * np.ptp(nodes)])
+    return Stage.at_levels(stage.problem, levels, stage.future)
