@@ -1,12 +1,19 @@
 """Fixtures for tests that call the service."""
 
+import os
 from collections.abc import Iterator
 
 import httpx
 import pytest
 
 from fractile.settings import Settings
-from tests.servers import serve_in_thread
+from tests.servers import connect, serve_in_thread
+
+
+def pytest_configure() -> None:
+    # A developer's own keys or cluster must not reach the services under test.
+    for name in [name for name in os.environ if name.upper().startswith("FRACTILE_")]:
+        del os.environ[name]
 
 
 @pytest.fixture(scope="session")
@@ -19,5 +26,5 @@ def service_url() -> Iterator[str]:
 @pytest.fixture(scope="session")
 def client(service_url: str) -> Iterator[httpx.Client]:
     """An HTTP client of that service."""
-    with httpx.Client(base_url=service_url, timeout=120, trust_env=False) as client:
+    with connect(service_url) as client:
         yield client

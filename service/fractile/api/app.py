@@ -32,7 +32,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             yield
 
     # FastAPI's own documents are off: they cannot describe bodies that are parsed on a worker.
-    app = FastAPI(lifespan=lifespan, root_path=service.settings.root_path, openapi_url=None, redirect_slashes=False)
+    app = FastAPI(lifespan=lifespan, openapi_url=None, redirect_slashes=False)
     app.state.service = service
     routes = [
         *(Route(each.path, _endpoint(each, service, keys), methods=["POST"]) for each in OPERATIONS),
@@ -41,7 +41,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     ]
     app.router.routes += routes
     app.add_exception_handler(HTTPException, _refuse_route)
-    app.add_middleware(RequestMiddleware, metrics=service.metrics, routes={route.path for route in routes})
+    app.add_middleware(RequestMiddleware, service=service, routes={route.path for route in routes})
     return app
 
 

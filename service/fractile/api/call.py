@@ -1,6 +1,7 @@
 """One request in progress, as a route's handler sees it."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -22,6 +23,8 @@ Parsed = TypeVar("Parsed", bound=BaseModel)
 
 # A body up to this size is parsed in a few milliseconds at worst. A larger one is parsed on a worker.
 SMALL_BODY = 64 * 1024
+# In bytes a second. A large body holds a place in the queue, which a trickle must not keep for ever.
+_SLOWEST_UPLOAD = 16 * 1024
 
 
 class Call:
@@ -112,13 +115,14 @@ class Call:
     async def _chunks(self) -> AsyncIterator[bytes]:
         self._check_size(int(self._request.headers.get("content-length", 0)))
         patience = self.service.settings.body_timeout_seconds
-        size, more = 0, True
+        started, size, more = time.monotonic(), 0, True
         while more:
+            behind = max(time.monotonic() - started - size / _SLOWEST_UPLOAD, 0)
             try:
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(patience - behind):
                     message = await self._request.receive()
             except TimeoutError:
-                detail = f"No more of the body arrived for {patience:g} s. Check its Content-Length, and send it again."
+                detail = "The body stopped arriving, or came too slowly. Check its Content-Length, and send it again."
                 raise FractileError("body_timeout", detail, 408) from None
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect

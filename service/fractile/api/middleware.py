@@ -12,8 +12,8 @@ from http import HTTPMethod
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from fractile.api.metrics import Metrics
 from fractile.api.replies import problem_reply
+from fractile.api.service import Service
 from fractile.errors import FractileError
 
 _log = logging.getLogger("fractile.request")
@@ -28,10 +28,11 @@ _LINGER_PAUSE_SECONDS = 1
 class RequestMiddleware:
     """Plain ASGI, since Starlette's `BaseHTTPMiddleware` costs more than a solve."""
 
-    def __init__(self, app: ASGIApp, metrics: Metrics, routes: Collection[str]) -> None:
+    def __init__(self, app: ASGIApp, service: Service, routes: Collection[str]) -> None:
         self._app = app
         self._routes = routes
-        self._metrics = metrics
+        self._metrics = service.metrics
+        self._root_path = service.settings.root_path
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -39,6 +40,8 @@ class RequestMiddleware:
         started = time.perf_counter()
         exchange = _Exchange(scope, receive, send)
         scope["request_id"] = exchange.request_id
+        if self._root_path and scope["path"] not in self._routes:  # The proxy has left its prefix on the path.
+            scope["root_path"] = self._root_path
         refusal: FractileError | None = None
         try:
             await self._app(scope, exchange.receive, exchange.send)
@@ -59,7 +62,7 @@ class RequestMiddleware:
     def _record(self, scope: Scope, status: int, code: str | None, seconds: float) -> None:
         route = scope["path"].removeprefix(scope.get("root_path", ""))
         if route not in self._routes:  # Then it is the caller's text and may hold anything, even a key.
-            route = scope["path"] if scope["path"] in self._routes else "unmatched"
+            route = "unmatched"
         method = scope["method"] if scope["method"] in _METHODS else "other"
         self._metrics.record(method, route, status, code, seconds)
         level = logging.DEBUG if route in _PROBES and status == 200 else logging.INFO

@@ -41,7 +41,8 @@ def _asset(request: Request) -> Response:
 
 
 def _document(request: Request) -> Response:
-    return json_reply(_render_once(_file_name(request), request.scope.get("root_path", "")))
+    root_path = request.app.state.service.settings.root_path or request.scope.get("root_path", "")
+    return json_reply(_render_once(_file_name(request), root_path))
 
 
 def _file_name(request: Request) -> str:

@@ -1,0 +1,46 @@
+import asyncio
+import contextlib
+
+import pytest
+
+from fractile.api import quick
+from fractile.planning.solve import solve_all, solve_one
+from fractile.schemas.parsing import parse
+from fractile.schemas.single_product import NewsvendorRequest
+from tests.servers import newsvendor
+
+REQUESTS = [parse(NewsvendorRequest, newsvendor(50 + at)) for at in range(20)]
+
+
+def solve_at_once(requests):
+    async def gather():
+        with contextlib.closing(quick.QuickLane()) as lane:
+            return await asyncio.gather(*map(lane.solve, requests), return_exceptions=True)
+
+    return asyncio.run(gather())
+
+
+def test_requests_that_arrive_together_share_one_solve_and_get_their_own_answers(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(quick, "solve_all", lambda requests: sizes.append(len(requests)) or solve_all(requests))
+    unbounded = parse(NewsvendorRequest, newsvendor(holding_cost=0))
+    refusal, *answers = solve_at_once([unbounded, *REQUESTS])
+    assert sizes == [21]
+    assert refusal.code == "unbounded"
+    assert answers == [solve_one(request) for request in REQUESTS]
+
+
+def test_a_fault_that_one_request_provokes_spares_the_others(monkeypatch):
+    monkeypatch.setattr(quick, "solve_all", lambda requests: 1 / 0 if REQUESTS[0] in requests else solve_all(requests))
+    fault, *answers = solve_at_once(REQUESTS)
+    assert isinstance(fault, ZeroDivisionError)
+    assert answers == [solve_one(request) for request in REQUESTS[1:]]
+
+
+@pytest.mark.parametrize("largest_group", [4, 256])
+def test_a_flood_of_small_requests_is_bounded_too(monkeypatch, largest_group):
+    monkeypatch.setattr(quick, "_MOST_WAITING", 15)
+    monkeypatch.setattr(quick, "_LARGEST_GROUP", largest_group)
+    answers = solve_at_once(REQUESTS)
+    assert answers[:15] == [solve_one(request) for request in REQUESTS[:15]]
+    assert [answer.code for answer in answers[15:]] == ["overloaded"] * 5
