@@ -14,7 +14,7 @@ def read(files, chunk_size=1000, cut=None):
 
 
 def read_body(content_type, body, chunk_size=1000):
-    reader = FormReader(content_type, FIELDS)
+    reader = FormReader(content_type, FIELDS, ["columns"])
     for start in range(0, len(body), chunk_size):
         reader.feed(body[start : start + chunk_size])
     return reader.finish()
@@ -23,11 +23,16 @@ def read_body(content_type, body, chunk_size=1000):
 @pytest.mark.parametrize("chunk_size", [1, 7, 1000])
 def test_files_arrive_whole_wherever_the_chunks_end(chunk_size):
     files = {"items": Upload("Bestände.csv", AWKWARD), "sales": Upload("sales.csv", b"")}
-    assert read(files, chunk_size) == files
+    assert read(files, chunk_size) == (files, [])
 
 
 def test_a_field_left_blank_in_a_form_is_absent():
-    assert read({"items": (None, AWKWARD), "sales": (None, b"")}) == {"items": Upload("", AWKWARD)}
+    assert read({"items": (None, AWKWARD), "sales": (None, b"")}) == ({"items": Upload("", AWKWARD)}, [])
+
+
+def test_options_may_come_as_fields_of_the_form():
+    _, options = read([("columns", (None, "sku=Größe")), ("items", b"x"), ("columns", (None, "b=c"))])
+    assert options == [("columns", "sku=Größe"), ("columns", "b=c")]
 
 
 @pytest.mark.parametrize(

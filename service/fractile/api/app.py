@@ -46,9 +46,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 def _endpoint(operation: Operation, service: Service, keys: KeyRing) -> Callable[[Request], Awaitable[Response]]:
+    options = list(operation.query.model_fields) if operation.query else []
+
     async def endpoint(request: Request) -> Response:
         keys.check(request.headers)
-        with contextlib.closing(Call(request, service, operation.files)) as call:
+        with contextlib.closing(Call(request, service, operation.files, options)) as call:
             return await operation.handler(call)
 
     return endpoint

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from fractile.api.options import parse_options
 from fractile.api.replies import encode, json_reply
 from fractile.api.service import Service
 from fractile.api.uploads import FileField, FormReader, Upload
@@ -34,12 +35,16 @@ class Call:
     the data is large, since unpickling a million objects would hold up every other request.
     """
 
-    def __init__(self, request: Request, service: Service, files: Sequence[FileField] = ()) -> None:
+    def __init__(
+        self, request: Request, service: Service, files: Sequence[FileField], options: Collection[str]
+    ) -> None:
         self.service = service
         self.limits: Limits = service.settings.limits
         self.request_id: str = request.scope["request_id"]
         self._request = request
         self._files = files
+        self._option_names = options
+        self._form_options: list[tuple[str, str]] = []
         self._body: bytes | None = None
         self._job: Job | None = None
 
@@ -49,8 +54,8 @@ class Call:
         return self.service.executor.workers
 
     def query(self, schema: type[Parsed]) -> Parsed:
-        """The query parameters."""
-        return parse(schema, dict(self._request.query_params))
+        """The query parameters, with those sent as fields of a form if `files` has been read."""
+        return parse_options(schema, [*self._request.query_params.multi_items(), *self._form_options])
 
     async def body(self) -> bytes:
         """The whole body, unparsed."""
@@ -61,10 +66,11 @@ class Call:
 
     async def files(self) -> dict[str, Upload]:
         """The files that the route declares, by their field's name."""
-        reader = FormReader(self._request.headers.get("content-type", ""), self._files)
+        reader = FormReader(self._request.headers.get("content-type", ""), self._files, self._option_names)
         async for chunk in self._chunks():
             reader.feed(chunk)
-        return await asyncio.to_thread(reader.finish)
+        uploads, self._form_options = await asyncio.to_thread(reader.finish)
+        return uploads
 
     async def parse_if_small(self, schema: type[Parsed]) -> Parsed | None:
         """The request, unless the body is too large to parse here."""

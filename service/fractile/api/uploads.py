@@ -1,6 +1,6 @@
 """Reads the files of a multipart body into memory, so that the service needs no writable disk."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from python_multipart import MultipartParser
@@ -11,7 +11,8 @@ from fractile.errors import FieldError, FractileError
 from fractile.schemas.parsing import closest
 
 _LONGEST_NAME = 200
-_MOST_PARTS = 50
+_LONGEST_OPTION = 4096
+_MOST_PARTS = 200
 
 
 class FileField(NamedTuple):
@@ -32,8 +33,9 @@ class Upload(NamedTuple):
 class FormReader:
     """Takes a multipart body chunk by chunk."""
 
-    def __init__(self, content_type: str, fields: Sequence[FileField]) -> None:
+    def __init__(self, content_type: str, fields: Sequence[FileField], options: Collection[str] = ()) -> None:
         self._fields = fields
+        self._options = options
         self._parts: list[tuple[str, str, list[bytes]]] = []
         self._header_name, self._header_value, self._disposition = bytearray(), bytearray(), b""
         self._ended = False
@@ -62,11 +64,12 @@ class FormReader:
         except (FormParserError, ValueError):
             raise self._malformed("The body is not well-formed multipart.") from None
 
-    def finish(self) -> dict[str, Upload]:
-        """The files by their field's name. Forms send a blank part for a field left empty, which counts as absent."""
+    def finish(self) -> tuple[dict[str, Upload], list[tuple[str, str]]]:
+        """The files by their field's name, and the options. A form's blank part for a file counts as absent."""
         if not self._ended:
             raise self._malformed("The multipart body ends before its closing boundary.")
-        known = [field.name for field in self._fields]
+        known = [*(field.name for field in self._fields), *self._options]
+        options: list[tuple[str, str]] = []
         uploads: dict[str, Upload] = {}
         faults: list[FieldError] = []
         for name, filename, pieces in self._parts:
@@ -75,6 +78,10 @@ class FormReader:
                 match = closest(name, known)
                 hint = f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(known)}."
                 faults.append(FieldError(pointer, f"Unknown field '{name}'. {hint}"))
+            elif name in self._options and sum(map(len, pieces)) > _LONGEST_OPTION:
+                faults.append(FieldError(pointer, f"Send a short text as '{name}', not a file."))
+            elif name in self._options:
+                options.append((name, b"".join(pieces).decode(errors="replace")))
             elif name in uploads:
                 faults.append(FieldError(pointer, f"Send one file as '{name}', not several."))
             elif filename or any(pieces):
@@ -86,7 +93,7 @@ class FormReader:
         ]
         if faults:
             raise FractileError.of_fields("invalid_request", faults)
-        return uploads
+        return uploads, options
 
     def _end_header(self) -> None:
         if self._header_name.lower() == b"content-disposition":

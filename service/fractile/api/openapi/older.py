@@ -84,7 +84,10 @@ def _swagger_operation(operation: Json, schemes: Json) -> Json:
 
 
 def _flatten(parameter: Json) -> Json:
-    return {key: value for key, value in parameter.items() if key != "schema"} | parameter["schema"]
+    flat = {key: value for key, value in parameter.items() if key != "schema"} | parameter["schema"]
+    if "example" in flat:
+        flat["x-example"] = flat.pop("example")
+    return flat | {"collectionFormat": "multi"} if flat["type"] == "array" else flat
 
 
 def _body(media: Json) -> Json:

@@ -1,0 +1,23 @@
+import pytest
+
+from fractile.api.options import parse_options
+from fractile.errors import FractileError
+from fractile.schemas.base import Request
+
+
+class Options(Request):
+    format: str = "json"
+    columns: list[str] | None = None
+
+
+def test_a_list_takes_every_repeat_and_a_blank_is_absent():
+    pairs = [("columns", "a"), ("format", ""), ("columns", ""), ("columns", "b")]
+    assert parse_options(Options, pairs) == Options(columns=["a", "b"])
+
+
+@pytest.mark.parametrize(
+    ("pairs", "remedy"), [([("format", "csv"), ("format", "svg")], "one value"), ([("fromat", "csv")], "'format'")]
+)
+def test_a_contradiction_or_a_misspelling_is_refused(pairs, remedy):
+    with pytest.raises(FractileError, match=remedy):
+        parse_options(Options, pairs)
