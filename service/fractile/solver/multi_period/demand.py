@@ -71,13 +71,14 @@ def edges_across(demand: Distribution, count: int) -> Floats:
 
 def on_lattice(demand: Distribution, step: float, first: int, last: int) -> tuple[int, Floats]:
     """Probabilities of multiples of `step` that keep the loss from `first` to `last`, and where the multiples start."""
-    values, masses = condensed(demand, np.arange(first, last + 1) * step)
+    values, masses = condensed(demand, np.arange(first, last + 1, dtype=np.float64) * step)
     position = clip(values / step, 2 * first - last - 1, 2 * last - first + 1)
     position = np.where(np.abs(position - np.rint(position)) < 1e-7, np.rint(position), position)
     below = np.floor(position)
     start, upper = int(below.min()), masses * (position - below)
     index = (below - start).astype(np.intp)
-    return start, np.trim_zeros(np.bincount(np.r_[index, index + 1], np.r_[masses - upper, upper]), "b")
+    shared = np.asarray(np.bincount(np.r_[index, index + 1], np.r_[masses - upper, upper]), float)
+    return start, np.trim_zeros(shared, "b")
 
 
 def total_over(demand: Distribution, periods: int) -> Distribution:
@@ -99,5 +100,5 @@ def total_over(demand: Distribution, periods: int) -> Distribution:
     size = periods * (masses.size - 1) + 1
     padded = fft.next_fast_len(size, real=True)
     total = fft.irfft(fft.rfft(masses, padded) ** periods, padded)[:size]
-    values = (periods * start + np.arange(size)) * step
+    values = (periods * start + np.arange(size, dtype=np.float64)) * step
     return Empirical.of(values[None], np.where(total > 1e-15 * total.max(), total, 0.0)[None])

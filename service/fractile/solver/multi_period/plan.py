@@ -1,7 +1,7 @@
 """What solving a horizon gives, and how far a result from a grid can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.policy import Policy
@@ -14,16 +14,23 @@ class Plan:
     """The first order, and the discounted cost of the whole horizon.
 
     `parts` are those of `item.cost_parts`. `error` is None for an exact result, and otherwise bounds that of the cost.
+    One below `negligible` is on target even where the cost is zero.
     """
 
     order: Floats
     parts: Floats
     error: float | None
     policy: Policy
+    negligible: float = field(default=0.0, kw_only=True)
 
     @property
     def cost(self) -> float:
         return float(self.parts.sum())
+
+    @property
+    def on_target(self) -> bool:
+        """Whether the cost is as accurate as promised."""
+        return self.error is None or self.error <= TARGET_ACCURACY * abs(self.cost) + self.negligible
 
 
 def total_weight(discount: float, periods: int | None) -> float:
@@ -37,4 +44,5 @@ def refinement_error(costs: Sequence[float]) -> float:
     Halving the step quarters the error of a smooth problem and halves it at a kink, so the last change is from one to
     three times the error left. The change before it guards against two grids that agree by luck.
     """
-    return max(1.5 * abs(costs[-1] - costs[-2]), 0.3 * abs(costs[-2] - costs[-3]))
+    last = abs(costs[-1] - costs[-2])
+    return max(1.5 * last, 0.3 * abs(costs[-2] - costs[-3]) if len(costs) > 2 else 2 * last)

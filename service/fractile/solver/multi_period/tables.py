@@ -68,4 +68,4 @@ def spread(axes: Axes, first: Floats, second: Floats, mass: Floats) -> Floats:
     near = mass - far
     cells = np.concatenate([cell, cell + 1, cell + width, cell + width + 1], axis=None)
     shares = np.concatenate([near - near * across, near * across, far - far * across, far * across], axis=None)
-    return np.bincount(cells, shares, axes[0].size * width).reshape(-1, width)
+    return np.asarray(np.bincount(cells, shares, axes[0].size * width), float).reshape(-1, width)

@@ -26,6 +26,6 @@ class SwitchingProblem:
 
 @dataclass(frozen=True)
 class SwitchingPlan(Plan):
-    """`levels` are each period's order-up-to levels from empty stock, shaped (periods, 2); one row if there is no end."""
+    """`levels` are each period's levels from empty stock, shaped (periods, 2). With no end, one row."""
 
     levels: Floats

@@ -118,7 +118,8 @@ class Recursion:
     def walk(self) -> Walk:
         """Follow the policy from the opening stock."""
         problem, tables = self.problem, self.schedule.level_costs
-        mass = spread(self.axes, *(problem.opening_stock + self.schedule.first_order[:, None]), np.ones(1))
+        first, second = problem.opening_stock + self.schedule.first_order[:, None]
+        mass = spread(self.axes, first, second, np.ones(1))
         earlier, last = np.zeros(mass.shape), np.zeros(mass.shape)
         if problem.periods is None:
             earlier = self._endless_mass(mass)

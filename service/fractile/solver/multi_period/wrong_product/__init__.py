@@ -13,9 +13,14 @@ from fractile.solver.multi_period.wrong_product.exact import solve_exactly
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
 from fractile.solver.multi_period.wrong_product.recursion import MixUpPlan
 
-__all__ = ["MixUpPlan", "MixUpProblem", "solve"]
+__all__ = ["MixUpPlan", "MixUpProblem", "solve", "solve_roughly"]
 
 
 def solve(problem: MixUpProblem) -> MixUpPlan:
     """The best plan for a problem that has a finite optimum."""
     return solve_exactly(problem) or solve_on_grids(problem)
+
+
+def solve_roughly(problem: MixUpProblem) -> MixUpPlan:
+    """A plan from the two coarsest grids, for a fraction of the work."""
+    return solve_on_grids(problem, accuracy=1e9, least_grids=2)

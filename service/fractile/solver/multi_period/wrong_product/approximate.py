@@ -4,7 +4,7 @@ Orders are not tied to the grid, so one method serves real numbers and packs of 
 have a finer grid than the stocks, since their cost is more sharply curved and far cheaper to compute.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Trial:
     evaluations: int
 
 
-def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY) -> MixUpPlan:
+def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, least_grids: int = 3) -> MixUpPlan:
     """Refine until the error is within `accuracy` of the cost, or the next grid would be too much work."""
     rulers = [Ruler.of(problem, index, after_delivery) for after_delivery in (False, True) for index in (0, 1)]
     weight = total_weight(problem.discount, problem.periods)
@@ -53,7 +53,7 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY) -> 
         nodes = [ruler.nodes(own, *known) for ruler, own, known in zip(rulers, counts, earlier, strict=True)]
         trial = _solve_on(problem, nodes, precision, scale)
         costs.append(float(trial.parts.sum()))
-        if len(costs) >= 3:
+        if len(costs) >= least_grids:
             lost = sum(losses.sum() for losses in trial.losses)
             error = max(refinement_error(costs), lost) + precision * scale * weight
             too_large = (
@@ -63,7 +63,7 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY) -> 
                 break
         scale, precision = max(abs(costs[-1]) / weight, 1e-6 * turnover), precision / 3
     assert trial
-    return trial.schedule.plan(trial.parts, error)
+    return replace(trial.schedule.plan(trial.parts, error), negligible=1e-8 * turnover * weight)
 
 
 def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scale: float) -> Trial:

@@ -90,8 +90,8 @@ def _ends(problem: MixUpProblem, index: int) -> tuple[float, float]:
             each.salvage_value > each.unit_cost + each.holding_cost for each in problem.terms
         ):
             needs[own] += terms.high * problem.periods
-    mixed_in = problem.error_probabilities[1 - index] > 0 or problem.error_probabilities[index] > 0
-    high = 2 * (sum(needs) if mixed_in and sum(needs) else needs[index]) or 1.0
+    both = needs[0] + needs[1]
+    high = 2 * (both if any(problem.error_probabilities) else needs[index]) or 1.0
     if problem.lost_sales:
         return 0.0, high
     demand, on_hand = problem.demands[index], problem.terms[index].on_hand

@@ -94,9 +94,9 @@ def best_orders(
     for pattern in patterns:
         for size, value, lead in _by_total(costs, shape, menu, totals, pattern):
             best.offer(value, lead + (size * 2 + 1) * base)
-    size, lead = np.divmod(best.label, 2 * base)
-    first = (size + lead - base) // 2
-    return np.array([first, size - first]), best.value
+    sizes, leads = np.divmod(best.label, 2 * base)
+    first = (sizes + leads - base) // 2
+    return np.array([first, sizes - first]), best.value
 
 
 def _widened(shape: tuple[int, int], most: int, total: Total) -> tuple[int, int]:

@@ -150,7 +150,8 @@ def _solve_in(problem: MixUpProblem, step: float, menu: Menu, boxes: Boxes) -> S
         return [terms.on_hand + step * np.arange(first, own + 1) for terms, first, own in ends]
 
     future: Table | None = None
-    later, work = [], 0.0
+    later: list[Period] = []
+    work = 0.0
     for period in reversed(range(problem.periods)):
         low, shape = boxes.low[period], boxes.shape(period)
         ample = np.maximum(boxes.ample[period], low) + 2
@@ -169,7 +170,7 @@ def _solve_in(problem: MixUpProblem, step: float, menu: Menu, boxes: Boxes) -> S
             return Schedule(problem, _first_order(stage, step, menu, totals[-1].size), stage, later[::-1])
         orders, value = best_orders(stage.level_costs().values, shape, menu, totals, problem.patterns)
         first, second = map(Axis, nodes(period, boxes.high[period]))
-        later.append(Period(stage, (first, second), orders * step))
+        later.append(Period(stage, (first, second), orders.astype(np.float64) * step))
         future = Table((first, second), value - problem.worth(node_pairs((first, second))).reshape(shape))
     return None
 

@@ -27,7 +27,7 @@ class Pattern:
     def cost(self, level_cost: LevelCost, stock: Floats, order: Floats) -> Floats:
         """The mean cost of orders under this rule."""
         outcomes = zip(self.weights, levels_after(stock, order), strict=True)
-        return sum(weight * level_cost(*levels) for weight, levels in outcomes if weight) + self.fee
+        return sum((weight * level_cost(*levels) for weight, levels in outcomes if weight), np.array(self.fee))
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,7 @@ class OrderSearch:
     def _start(self, wanted: Floats, ranges: list[list[Range]]) -> None:
         terms = self._problem.terms
         step = 0.25 * np.abs(wanted).max(axis=0) + 0.05 * np.median(np.abs(wanted)) + 1e-9
-        for pattern, first, second in product(self._problem.patterns, *ranges):
+        for pattern, first, second in product(self._problem.patterns, ranges[0], ranges[1]):
             order = np.array([clip(terms[0].in_packs(wanted[0]), *first), clip(terms[1].in_packs(wanted[1]), *second)])
             self._branches.append((pattern, Descent(terms, (first, second), order, step.copy())))
 

@@ -1,0 +1,122 @@
+"""Two confusable products over several periods, from request to Solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractile.planning import horizon, notices
+from fractile.planning.model import Json, Model
+from fractile.planning.models.wrong_product import problem_of
+from fractile.planning.outcomes import add_outcomes
+from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
+from fractile.solver.item import Assessment
+from fractile.solver.multi_period import myopic, wrong_product
+from fractile.solver.multi_period.policy import Policy
+from fractile.solver.multi_period.wrong_product import MixUpProblem
+from fractile.solver.multi_period.wrong_product.problem import levels_after
+from fractile.solver.wrong_product import Outcomes, WrongProduct
+
+_GLOVES = [
+    {
+        "sku": "glove-m",
+        "demand": {"type": "gamma", "mean": 320, "sd": 80},
+        "on_hand": 410,
+        "unit_cost": 5.2,
+        "salvage_value": 4,
+        "holding_cost": 0.15,
+        "shortage_cost": 4,
+        "error_probability": 0.04,
+    },
+    {
+        "sku": "glove-l",
+        "demand": {"type": "gamma", "mean": 210, "sd": 65},
+        "on_hand": 260,
+        "unit_cost": 5.2,
+        "salvage_value": 4,
+        "holding_cost": 0.15,
+        "shortage_cost": 4,
+        "error_probability": 0.07,
+    },
+]
+_PADS = {"unit_cost": 38, "selling_price": 79, "salvage_value": 30, "holding_cost": 1.5, "pack_size": 2}
+_EXAMPLES: dict[str, Json] = {
+    "Two glove sizes, ordered weekly for a quarter": {
+        "products": _GLOVES,
+        "periods": 13,
+        "discount": 0.998,
+        "lead_time": 1,
+    },
+    "Brake pads in pairs, with lost sales and a fee for an exchange": {
+        "products": [
+            {
+                "sku": "pad-front",
+                "demand": {"type": "poisson", "mean": 4},
+                "on_hand": 3,
+                "error_probability": 0.1,
+                **_PADS,
+            },
+            {
+                "sku": "pad-rear",
+                "demand": {"type": "poisson", "mean": 2},
+                "on_hand": 1,
+                "error_probability": 0.05,
+                **_PADS,
+            },
+        ],
+        "periods": 6,
+        "unmet_demand": "lost",
+        "recourse_cost": 45,
+    },
+}
+
+
+def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Policy]:
+    """The Solution, and what to do at any stocks in any period."""
+    first = problem_of([request])
+    horizon.refuse_unbounded(request.products, myopic.bought_early(first, request.discount, request.periods))
+    problem = MixUpProblem(
+        horizon.terms_of(first),
+        (first.demands[0], first.demands[1]),
+        (request.products[0].error_probability, request.products[1].error_probability),
+        request.periods,
+        request.discount,
+        request.recourse_cost,
+        request.unmet_demand == "lost",
+        request.lead_time,
+    )
+    one_period, first = first.mean_demand[:, 0].tolist(), replace(first, demands=problem.covered)
+    plan = myopic.single_mix_up(first) if request.periods == 1 else wrong_product.solve(problem)
+    order = plan.order[:, None]
+    received = np.array(levels_after(0 * order, order)).swapaxes(0, 1)
+    outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
+    solution = horizon.solution_of(MODEL.key, request, first, _assess(first, outcomes), plan, one_period)
+    add_outcomes([solution], outcomes, first.fee)
+    warnings = horizon.about_limits(
+        request.products, problem.terms, plan, lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms))
+    )
+    if request.recourse_cost is not None and not any(problem.error_probabilities):
+        warnings.append(notices.no_effect("/recourse_cost", "both error probabilities are 0"))
+    return horizon.finish(solution, request, first, plan, warnings), plan.policy
+
+
+def _assess(first: WrongProduct, outcomes: Outcomes) -> Assessment:
+    """The first period, with the corrections that are best for the whole horizon and not for that period alone."""
+    order = outcomes.received[:, 0]
+    reliable = replace(first, error_probability=np.zeros((2, 1)), fee=None).take(np.zeros(4, np.intp))
+    each = reliable.assess(np.where(outcomes.corrected, order[:, None], outcomes.received)[..., 0])
+    received, leftover, unmet, in_stock = (
+        np.array([each.received, each.leftover, each.unmet, each.in_stock]) @ outcomes.probability
+    )
+    return Assessment(order, received, received, leftover, unmet, unmet, in_stock)
+
+
+MODEL: Model[WrongProductMultiPeriodRequest] = Model(
+    key="wrong_product_multi_period",
+    path="/v1/wrong-product/multi-period",
+    summary="How much to order today of two products that the supplier confuses, when stock carries over",
+    request=WrongProductMultiPeriodRequest,
+    examples=_EXAMPLES,
+    group=lambda _: None,
+    solve=horizon.one_by_one(solve_with_policy),
+    is_quick=lambda _: False,
+)

@@ -1,0 +1,124 @@
+"""The horizons that a single-period solver answers: one period, and an endless one that never needs to look ahead."""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from fractile.solver.arrays import Bools, Floats
+from fractile.solver.item import cost_parts
+from fractile.solver.multi_period.plan import TARGET_ACCURACY
+from fractile.solver.multi_period.substitution import SwitchingPlan, SwitchingProblem
+from fractile.solver.multi_period.terms import per_product
+from fractile.solver.multi_period.wrong_product import MixUpPlan
+from fractile.solver.problem import SinglePeriod
+from fractile.solver.substitution import Substitution
+from fractile.solver.wrong_product import WrongProduct
+
+ProblemT = TypeVar("ProblemT", bound=SinglePeriod)
+_SINGLE_PERIOD_ACCURACY = 1e-6
+
+
+def at_stocks(problem: ProblemT, stock: Floats) -> ProblemT:
+    """A batch of one, repeated for each pair of stocks."""
+    many = problem.take(np.zeros(stock.shape[1], np.intp))
+    return replace(many, items=tuple(replace(item, on_hand=own) for item, own in zip(many.items, stock, strict=True)))
+
+
+def bought_early(problem: ProblemT, discount: float, periods: int) -> ProblemT:
+    """A batch of one, repeated for each period, with what a unit bought then and never used costs by the end."""
+    many, weight = problem.take(np.zeros(periods, np.intp)), discount ** np.arange(periods)
+    items = (
+        replace(item, holding_cost=item.holding_cost * weight.cumsum(), salvage_value=item.salvage_value * weight)
+        for item in many.items
+    )
+    return replace(many, items=tuple(items))
+
+
+def sold_back(problem: Substitution, discount: float) -> Substitution:
+    """One period of an endless plan, from empty stock. A leftover saves buying a unit a period later."""
+    items = (replace(item, on_hand=np.zeros(1), salvage_value=discount * item.unit_cost) for item in problem.items)
+    return replace(problem, items=tuple(items))
+
+
+@dataclass(frozen=True)
+class OnePeriod:
+    """The policy of a horizon of one period."""
+
+    problem: SinglePeriod
+
+    def order(self, period: int, stock: Floats) -> Floats:
+        distinct, which = np.unique(stock[0] + 1j * stock[1], return_inverse=True)
+        return at_stocks(self.problem, np.array([distinct.real, distinct.imag])).optimise().quantity[:, which]
+
+    def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
+        if not isinstance(self.problem, WrongProduct) or self.problem.fee is None:
+            return np.zeros(stock.shape[1], np.bool_)
+        return at_stocks(self.problem, stock).at_the_dock(ordered, received)[2]
+
+
+@dataclass(frozen=True)
+class BaseStock:
+    """The policy that orders up to the same levels, shaped (2, 1), in every period."""
+
+    levels: Floats
+
+    def order(self, period: int, stock: Floats) -> Floats:
+        return np.maximum(self.levels - stock, 0)
+
+    def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
+        return np.zeros(stock.shape[1], np.bool_)
+
+
+def single_mix_up(problem: WrongProduct) -> MixUpPlan:
+    """The plan of a horizon of one period."""
+    order, parts, error = _solved(problem)
+    outcomes = problem.outcomes(order[:, None])
+    return MixUpPlan(order, parts, error, OnePeriod(problem), outcomes.cost_if_kept[:, 0], outcomes.corrected[:, 0])
+
+
+def single_switching(problem: Substitution) -> SwitchingPlan:
+    """The plan of a horizon of one period."""
+    order, parts, error = _solved(problem)
+    policy, empty = OnePeriod(problem), not any(item.on_hand.item() for item in problem.items)
+    return SwitchingPlan(order, parts, error, policy, order[None] if empty else policy.order(0, np.zeros((2, 1))).T)
+
+
+def _solved(problem: SinglePeriod) -> tuple[Floats, Floats, float | None]:
+    """The best order of a batch of one, the parts of its cost, and the error if that is not negligible."""
+    optimum = problem.optimise()
+    assessment = problem.assess(optimum.quantity)
+    parts, error = cost_parts(problem.items, assessment)[:, 0], float(np.sum(optimum.gap + assessment.error))
+    negligible = _SINGLE_PERIOD_ACCURACY * abs(parts.sum()) + 100 * problem.rounding(optimum.quantity).item()
+    return optimum.quantity[:, 0], parts, error if error > negligible else None
+
+
+def steady_plan(problem: SwitchingProblem, single: Substitution) -> SwitchingPlan | None:
+    """The endless plan that orders up to the best levels of `sold_back`, if they can be reached in every period.
+
+    No period can cost less than that one does, so a plan that always reaches its levels is optimal.
+    """
+    steady, weight = sold_back(single, problem.discount), 1 / (1 - problem.discount)
+    limited = any(terms.smallest_order or terms.high < np.inf for terms in problem.terms)
+    if limited or any((item.unmet_cost + item.leftover_cost < 0).any() for item in steady.items):
+        return None
+    order, parts, error = _solved(steady)
+    levels, stock = order[:, None], problem.opening_stock
+    if (stock > levels).any():
+        return None
+    parts *= weight
+    parts[0], parts[4] = parts[0] + parts[4] - per_product(problem.terms, "unit_cost") @ stock[:, 0], 0.0
+    error = weight * ((error or 0.0) + _cost_of_returns(problem, steady, levels))
+    if error > TARGET_ACCURACY * abs(parts.sum()):
+        return None
+    exact = error <= _SINGLE_PERIOD_ACCURACY * abs(parts.sum())
+    return SwitchingPlan(order - stock[:, 0], parts, None if exact else error, BaseStock(levels), levels.T)
+
+
+def _cost_of_returns(problem: SwitchingProblem, steady: Substitution, levels: Floats) -> float:
+    """A bound on what a period loses because demand below zero has left the stock above its level."""
+    chance = sum(share.item() for share in steady.negative_shares(levels).values())
+    if chance < 1e-12:
+        return 0.0
+    deepest = np.maximum(-problem.demand.spans(min(chance, 1.0) / 20)[0], 0)
+    return float(chance * deepest.sum() * per_product(problem.terms, "money_per_unit").max())
