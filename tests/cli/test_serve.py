@@ -119,7 +119,7 @@ def test_sigterm_finishes_the_requests_in_flight(tmp_path, threads):
         wait_until(refuses_connections)
         worker.resume()
         assert [reply.result().json()["solved"] for reply in held] == [40, 40]
-        server.process.wait(60)
+        assert server.process.wait(60) == 0
         assert not is_alive(worker)
         assert {entry["level"] for entry in server.log()} == {"info"}
 

@@ -15,7 +15,7 @@ class JsonFormatter(logging.Formatter):
         entry: dict[str, Any] = {
             "time": time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created)) + f".{int(record.msecs):03d}Z",
             "level": record.levelname.lower(),
-            "logger": record.name,
+            "logger": record.name.removesuffix(".error"),  # Uvicorn logs everything as "uvicorn.error".
             "message": record.getMessage(),
             **getattr(record, "fields", {}),
         }
@@ -32,3 +32,5 @@ def configure_logging(level: str) -> None:
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
+    dask = logging.getLogger("distributed")  # On import, it gives itself a plain-text handler.
+    dask.handlers, dask.propagate = [], True

@@ -40,11 +40,11 @@ class FormReader:
         self._header_name, self._header_value, self._disposition = bytearray(), bytearray(), b""
         self._ended = False
         try:
-            kind, options = parse_options_header(content_type)
-            if kind.lower() != b"multipart/form-data" or not options.get(b"boundary"):
+            kind, parameters = parse_options_header(content_type)
+            if kind.lower() != b"multipart/form-data" or not parameters.get(b"boundary"):
                 raise self._malformed("The Content-Type is not multipart/form-data with a boundary.")
             self._parser = MultipartParser(
-                options[b"boundary"],
+                parameters[b"boundary"],
                 {
                     "on_header_field": lambda data, start, end: self._header_name.extend(data[start:end]),
                     "on_header_value": lambda data, start, end: self._header_value.extend(data[start:end]),
@@ -104,8 +104,8 @@ class FormReader:
     def _begin_content(self) -> None:
         if len(self._parts) >= _MOST_PARTS:
             raise self._malformed(f"The body has more than {_MOST_PARTS} parts.")
-        _, options = parse_options_header(self._disposition)
-        name, filename = (options.get(key, b"").decode(errors="replace") for key in (b"name", b"filename"))
+        _, parameters = parse_options_header(self._disposition)
+        name, filename = (parameters.get(key, b"").decode(errors="replace") for key in (b"name", b"filename"))
         self._parts.append((name[:_LONGEST_NAME], filename[-_LONGEST_NAME:], []))
         self._disposition = b""
 

@@ -3,6 +3,8 @@
 import ipaddress
 import logging
 import os
+import signal
+import sys
 from typing import Annotated
 
 import typer
@@ -40,6 +42,8 @@ def serve(
     configure_logging(settings.log_level)
     for warning in startup_warnings(settings):
         _log.warning(warning)
+    # Uvicorn raises the signal again once it has finished, which would report an orderly stop as a death.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     uvicorn.run(
         app,
         host=settings.host,

@@ -13,8 +13,6 @@ from typing import IO, Any
 
 from fractile.errors import FractileError
 
-_NICENESS = 10
-
 
 def _read_tasks(tasks: queue.SimpleQueue[Callable[[], Any]]) -> None:
     # In a thread of its own, this sees the pipe close even during a task, so no worker outlives its parent.
@@ -63,8 +61,6 @@ def main() -> None:
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A stray print must not land among the replies.
     importlib.import_module("fractile.planning.solve")
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)  # On busy cores, small requests in the parent go first.
     tasks: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
     threading.Thread(target=_read_tasks, args=(tasks,), daemon=True).start()
     _reply(pipe, pickle.dumps("loaded"))
