@@ -46,7 +46,7 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
     whole = is_whole(values)
     bounds, repeats = np.unique(values[stocked_out], return_counts=True)
     # A whole number stands for all that rounds to it. The counting families round the half back up.
-    sample = Sample(values[~stocked_out], bounds - 0.5 * whole, repeats * 1.0)
+    sample = Sample(values[~stocked_out], bounds - 0.5 * whole, repeats.astype(float))
     family, mean, variance, why = _one_period(sample, values, whole)
     ratio = 1.0 if stocked_out.any() else variance_ratio(values, round(cover))
     if ratio == 1 and not stocked_out.any() and _misfits(values, cover, whole, family, mean, variance):

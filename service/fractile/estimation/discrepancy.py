@@ -45,7 +45,7 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> Discrepancy:
         cautions.append(Caution("outlier", detail))
     # Rounding lets 0.3 / 0.1 and 3 / 1 fall into one lump.
     values, repeats = np.unique(errors.round(10) + 0.0, return_counts=True)
-    law = Law.of_values(values, repeats * 1.0, keep=(0.0,) if additive else (0.0, 1.0))
+    law = Law.of_values(values, repeats.astype(float), keep=(0.0,) if additive else (0.0, 1.0))
     return Discrepancy(law, errors.size, reason, tuple(cautions), additive)
 
 

@@ -31,7 +31,7 @@ def sum_of_draws(values: Floats, draws: int) -> Law:
     """The sum of independent draws from the values, by convolution."""
     if draws == 1:
         distinct, repeats = np.unique(values, return_counts=True)
-        return Law.of_values(distinct, repeats * 1.0, keep=(0.0,))
+        return Law.of_values(distinct, repeats.astype(float), keep=(0.0,))
     step = float(np.gcd.reduce(values.astype(np.int64))) if is_whole(values) else 0.0
     step = max(step, values.max() / _LATTICE_POINTS if values.max() > step * _LATTICE_POINTS else 0.0)
     # A value between two lattice points is shared between them, which keeps the mean.

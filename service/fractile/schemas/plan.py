@@ -96,6 +96,9 @@ class PlanOptions(Request):
 
     @model_validator(mode="after")
     def _check_span(self) -> Self:
+        for name in ("sales_from", "sales_to"):
+            if (date := getattr(self, name)) and not 1970 <= date.year < 2100:
+                raise refuse(name, "Send a date from 1970 to 2099, as YYYY-MM-DD.")
         if self.sales_from and self.sales_to and self.sales_to < self.sales_from:
             raise refuse("sales_to", f"Send a sales_to of at least sales_from ({self.sales_from}).")
         return self
@@ -105,6 +108,12 @@ class PlanOptions(Request):
         stated = (entry.partition("=") for entry in self.columns)
         named = ((*target.strip().lower().partition(".")[::2], heading) for target, _, heading in stated)
         return {field.strip(): heading.strip() for file, field, heading in named if file.strip() == role}
+
+
+class PlanQuery(PlanOptions):
+    """The options, and the form of the reply."""
+
+    format: PlanFormat = Field("json", description="json, or the order sheet as csv or xlsx.")
 
 
 class PlanParameter(Reply):
@@ -141,7 +150,6 @@ class PlanLine(Reply):
 
     sku: str = Field(description="The item's code, as in the items file.")
     description: str | None = Field(None, description="The item's description, as in the items file.")
-    row: int = Field(description="The item's row in the items file, counted from 1.")
     quantity: float | None = Field(None, description="What to order, in stock units.")
     packs: float | None = Field(None, description="The quantity in packs, with a pack_size.")
     model: str | None = Field(None, description="The key of the model that set the order, such as random_yield.")

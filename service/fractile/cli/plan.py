@@ -1,0 +1,138 @@
+"""`fractile plan`: from ERP exports to an order sheet."""
+
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from fractile.cli.environment import load_settings
+from fractile.errors import FractileError
+from fractile.schemas.parsing import parse
+from fractile.schemas.plan import PlanQuery
+
+if TYPE_CHECKING:
+    from fractile.planning.plan import Plan
+
+# Below this, starting worker processes takes longer than the plan.
+_BYTES_WORTH_WORKERS = 200_000
+_MOST_COLUMNS_SHOWN = 30
+_READABLE: dict[str, Any] = {"exists": True, "dir_okay": False, "show_default": False}
+
+
+def _option(name: str) -> Any:
+    help_text = PlanQuery.model_fields[name].description
+    return typer.Option(help=help_text, show_default=False, rich_help_panel="Reading the files")
+
+
+def plan(
+    items: Annotated[Path, typer.Argument(help="A row for each product. CSV, TSV, xlsx or xls.", **_READABLE)],
+    sales: Annotated[Path | None, typer.Option(help="Past sales, long or wide.", **_READABLE)] = None,
+    receipts: Annotated[Path | None, typer.Option(help="Purchase lines: sku, ordered, received.", **_READABLE)] = None,
+    counts: Annotated[Path | None, typer.Option(help="Stock counts: sku, recorded, counted.", **_READABLE)] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", dir_okay=False, help="The sheet to write. Standard output if left out."),
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(help="xlsx, csv or json. By default the output's ending, or csv.")
+    ] = None,
+    columns: Annotated[list[str] | None, _option("columns")] = None,
+    decimal: Annotated[list[str] | None, _option("decimal")] = None,
+    encoding: Annotated[list[str] | None, _option("encoding")] = None,
+    sheet: Annotated[list[str] | None, _option("sheet")] = None,
+    date_order: Annotated[str | None, _option("date_order")] = None,
+    period: Annotated[str | None, _option("period")] = None,
+    blank_sales: Annotated[str | None, _option("blank_sales")] = None,
+    sales_from: Annotated[str | None, _option("sales_from")] = None,
+    sales_to: Annotated[str | None, _option("sales_to")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if any item has an error.")] = False,
+) -> None:
+    """Turn ERP exports into an order sheet. Needs no server."""
+    given = {"items": items, "sales": sales, "receipts": receipts, "counts": counts}
+    paths = {role: path for role, path in given.items() if path is not None}
+    options = {
+        "format": format or (output.suffix[1:].lower() if output else "") or "csv",
+        **{"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet, "date_order": date_order},
+        **{"period": period, "blank_sales": blank_sales, "sales_from": sales_from, "sales_to": sales_to},
+    }
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    try:
+        query = parse(PlanQuery, options)
+        if output and output.exists() and any(map(output.samefile, paths.values())):
+            _stop(console, f"{output} is one of the input files. Write the sheet to another.")
+        if output and not output.parent.is_dir():
+            _stop(console, f"The folder {output.parent} does not exist.")
+        if not output and query.format == "xlsx" and sys.stdout.isatty():
+            _stop(console, "A workbook needs a file. Add -o orders.xlsx.")
+        result = _run(console, paths, query)
+        if output:
+            output.write_bytes(result.content)
+        else:
+            typer.echo(result.content, nl=False)
+    except FractileError as error:
+        _stop(console, _for_the_command(error.detail))
+    except OSError as error:
+        _stop(console, f"{error.filename or output}: {error.strerror}.")
+    _report(console, result, output)
+    raise typer.Exit(int(strict and result.failed > 0))
+
+
+def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "Plan":
+    from fractile.executors import open_executor  # The other commands need not load numpy.
+    from fractile.planning.plan import make_plan
+
+    settings = load_settings()
+    files = {role: path.read_bytes() for role, path in paths.items()}
+    worth_workers = settings.workers > 1 and sum(map(len, files.values())) > _BYTES_WORTH_WORKERS
+    parts = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with ExitStack() as stack:
+        bar = stack.enter_context(Progress(*parts, console=console))
+        task = bar.add_task("Reading", total=None)
+        executor = stack.enter_context(open_executor(settings)) if settings.dask_scheduler or worth_workers else None
+        return make_plan(
+            files,
+            query,
+            query.format,
+            limits=settings.limits,
+            unpack_limit=settings.body_limit(plan=True),
+            names={role: path.name for role, path in paths.items()},
+            map=executor.map if executor else map,
+            progress=lambda done, total: bar.update(task, description="Planning", completed=done, total=total),
+        )
+
+
+def _for_the_command(text: str) -> str:
+    """A message with its options spelt as flags."""
+    for name in PlanQuery.model_fields:
+        flag = "--" + name.replace("_", "-")
+        text = text.replace(f"option {name}", f"option {flag}")
+        if text.startswith(f"/{name}:"):
+            text = flag + text[len(name) + 1 :]
+    return text
+
+
+def _stop(console: Console, message: str) -> NoReturn:
+    console.print(f"Error: {message}")
+    raise typer.Exit(2)
+
+
+def _report(console: Console, result: "Plan", output: Path | None) -> None:
+    for file in result.files:
+        read = [(column["heading"], column["field"]) for column in file["columns"]]
+        shown = [field if heading == field else f"{heading} as {field}" for heading, field in read]
+        history = f" ({file['periods']:,} {file['period']}s)" if "period" in file else ""
+        unread = f" Not read: {_some(file['ignored_columns'])}." if file["ignored_columns"] else ""
+        console.print(f"{file['file']}: {file['rows']:,} rows{history}. Read: {_some(shown)}.{unread}")
+    for warning in result.warnings:
+        console.print(f"Warning: {_for_the_command(warning['detail'])}")
+    errors = f", {result.failed:,} with an error (see their lines)" if result.failed else ""
+    console.print(f"{result.planned:,} items planned{errors}." + (f" Wrote {output}." if output else ""))
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_COLUMNS_SHOWN]) + ", ..." * (len(names) > _MOST_COLUMNS_SHOWN)

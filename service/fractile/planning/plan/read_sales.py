@@ -1,0 +1,183 @@
+"""Reads the sales file, in any of its three layouts, into each item's sales by period."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.estimation.fit import Bools, Floats
+from fractile.planning.plan import vocabulary
+from fractile.planning.plan.catalogue import UNKNOWN, Catalogue
+from fractile.planning.plan.files import MISALIGNED, File, Owners, listing, rows_of_each
+from fractile.planning.plan.item import Item, Sales
+from fractile.planning.plan.periods import DAYS_IN, Calendar, Ints, calendar_of
+from fractile.schemas.plan import PlanOptions
+from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
+from fractile.sheets.grid import SheetError, echo
+from fractile.sheets.headings import Shape
+from fractile.sheets.numbers import Numbers, Unit, read_numbers
+from fractile.sheets.table import Table, is_total
+
+_WRITE_A_DATE = "Write a date such as 2025-01-31"
+
+
+class Entries(NamedTuple):
+    """Sales figures, each with its item and day. `dates` has the file's own days, and `place` finds one of them."""
+
+    owners: Owners
+    days: Ints
+    quantities: Floats
+    empty: Bools
+    stocked_out: Bools
+    dates: Ints
+    place: Callable[[int], str]
+
+
+def read_sales(file: File, catalogue: Catalogue, options: PlanOptions) -> None:
+    """Give each item its sales."""
+    by_date, by_sku = ({name: vocabulary.SALES[name]} for name in ("date", "sku"))
+    shapes = [
+        Shape("long", vocabulary.SALES, ("sku", "date", "quantity"), sniff={"date": looks_like_date}),
+        Shape("transposed", by_sku, ("sku",), spread=looks_like_date, sniff={"sku": catalogue.knows}),
+        Shape("wide", by_date, ("date",), spread=catalogue.knows, sniff={"date": looks_like_date}),
+    ]
+    table = file.open(shapes, catalogue.codes)
+    layout = file.reading["layout"] = table.found.header.shape.name
+    entries = {"long": _long, "wide": _wide, "transposed": _transposed}[layout](file, catalogue, options)
+    dates = np.unique(entries.dates[entries.dates != NO_DATE])
+    if not dates.size or (entries.owners == UNKNOWN).all():
+        file.warn("no_history", "It has no sales of any item.")
+        return
+    calendar = calendar_of(file, dates, options, entries.place)
+    _distribute(file, catalogue.items, entries, calendar, options)
+    if layout == "long":
+        none = np.zeros(0, np.intp)
+        for item in catalogue.items:
+            if item.sales is None:
+                item.sales = Sales(none, np.zeros(0), none > 0, calendar.length, DAYS_IN[calendar.period])
+
+
+def _row_dates(file: File, options: PlanOptions) -> tuple[Ints, Bools, Callable[[int], str]]:
+    """The day of each row, which rows are totals, and where a day is first written."""
+    table = file.table
+    cells, which = table.distinct("date")
+
+    def place(rows: Bools) -> str:
+        return table.place(int(rows.argmax()), table.fields["date"])
+
+    days = np.array(read_dates(cells, options.date_order, lambda index: place(which == index)), np.intp)[which]
+    totals = np.array([is_total(cell) for cell in cells], np.bool_)[which]
+    file.set_aside(table.row_numbers[totals].tolist(), "totals")
+    return days, totals, lambda day: place(days == day)
+
+
+def _long(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
+    table, items = file.table, catalogue.items
+    column = table.fields["quantity"]
+    days, totals, place = _row_dates(file, options)
+    owners = np.where(totals, UNKNOWN, file.owners(catalogue))
+    numbers = read_numbers(table, {column: Unit.QUANTITY})
+    file.blame_cells(items, owners, "date", days == NO_DATE, _WRITE_A_DATE)
+    file.blame_numbers(items, owners, numbers)
+    stocked_out = file.flags(items, owners, "stocked_out", ("stockout", "outofstock", "oos", "soldout"))
+    return Entries(owners, days, numbers.values[:, column], _empty(numbers)[:, column], stocked_out, days, place)
+
+
+def _wide(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
+    table, items = file.table, catalogue.items
+    days, totals, place = _row_dates(file, options)
+    if table.overlong:
+        raise SheetError(MISALIGNED, table.place(table.overlong[0]), "invalid_cell")
+    for row in np.flatnonzero((days == NO_DATE) & ~totals)[:1]:
+        column = table.fields["date"]
+        detail = f"{_WRITE_A_DATE}, not {echo(table.cell(row, column))}."
+        raise SheetError(detail, table.place(row, column), "invalid_cell")
+    owners = catalogue.match([table.heading(column) for column in table.spread], "sales")
+    numbers, seen = _spread_numbers(table), {UNKNOWN}
+    for column, index in zip(table.spread, owners.tolist(), strict=True):
+        if index != UNKNOWN and index in seen:
+            detail = "This item has two columns. Merge them into one."
+            file.blame(items[index], SheetError(detail, table.place(None, column), "duplicate_sku"))
+        elif index != UNKNOWN and (bad := numbers.bad[:, column] & ~totals).any():
+            file.blame(items[index], numbers.fault(int(bad.argmax()), column))
+        seen.add(index)
+    return _crossed(numbers, owners[None, :], days[:, None], place)
+
+
+def _transposed(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
+    table = file.table
+    headings = [table.heading(column) for column in table.spread]
+
+    def place(index: int) -> str:
+        return table.place(None, table.spread[index])
+
+    days = np.array(read_dates(headings, options.date_order, place), np.intp)
+    for index in np.flatnonzero(days == NO_DATE)[:1]:
+        raise SheetError(f"{_WRITE_A_DATE}, not {echo(headings[index])}.", place(index), "invalid_cell")
+    if unread := [echo(heading) for heading in file.reading["ignored_columns"] if any(map(str.isdigit, heading))]:
+        file.warn("column_not_used", f"These headings are no dates, and are not read: {listing(unread)}.")
+    owners, numbers = file.owners(catalogue), _spread_numbers(table)
+    file.blame_numbers(catalogue.items, owners, numbers)
+    return _crossed(numbers, owners[:, None], days[None, :], lambda day: place(int((days == day).argmax())))
+
+
+def _spread_numbers(table: Table) -> Numbers:
+    return read_numbers(table, dict.fromkeys(table.spread, Unit.QUANTITY))
+
+
+def _empty(numbers: Numbers) -> Bools:
+    return np.isnan(numbers.values) & ~numbers.unknown & ~numbers.bad
+
+
+def _crossed(numbers: Numbers, owners: Owners, days: Ints, place: Callable[[int], str]) -> Entries:
+    """The cells of a table with items along one side and dates along the other."""
+    first = numbers.table.spread.start
+    columns = np.broadcast_arrays(owners, days, numbers.values[:, first:], _empty(numbers)[:, first:])
+    owner, day, quantity, empty = (column.ravel() for column in columns)
+    return Entries(owner, day, quantity, empty, np.zeros(day.size, np.bool_), days.ravel(), place)
+
+
+def _distribute(file: File, items: Sequence[Item], entries: Entries, calendar: Calendar, options: PlanOptions) -> None:
+    crossed, length = file.reading["layout"] != "long", calendar.length
+    periods = calendar.index(entries.days)
+    ours = (entries.owners != UNKNOWN) & (entries.days != NO_DATE)
+    used = ours & (periods >= 0) & (periods < length)
+    if outside := int((ours & ~used).sum()):
+        file.warn("rows_not_used", f"{outside:,} sales figures lie outside sales_from and sales_to.")
+    # A pivot table leaves its zeros empty. A file that writes zeros means something else by an empty cell.
+    blank = options.blank_sales or ("zero" if crossed and not (entries.quantities == 0).any() else "unknown")
+    quantities = np.where(entries.empty & (blank == "zero"), 0.0, entries.quantities)
+    if options.blank_sales is None and blank == "zero":
+        for index, rows in rows_of_each(entries.owners, used & entries.empty):
+            detail = f"{rows.size} empty sales cells count as zero. If they are unknown, set the option blank_sales."
+            items[index].warn("empty_cell", detail)
+    unknown_periods = _missing_periods(file, entries, calendar, options) if crossed else np.zeros(0, np.intp)
+
+    keys, which = np.unique(entries.owners[used] * length + periods[used], return_inverse=True)
+    totals = np.bincount(which, quantities[used], keys.size)
+    stocked_out = np.bincount(which, entries.stocked_out[used], keys.size) > 0
+    for index, rows in rows_of_each(keys // length, np.ones(keys.size, np.bool_)):
+        item, sold = items[index], totals[rows]
+        if unknown := int(np.isnan(sold).sum()):
+            item.warn("empty_cell", f"The sales of {unknown} periods have no value, and those periods are left out.")
+        if returns := int((sold < 0).sum()):
+            item.warn("negative_sales", f"Returns exceed sales in {returns} periods, which count as zero.")
+        item.sales = Sales(
+            np.append(keys[rows] % length, unknown_periods),
+            np.append(np.maximum(sold, 0), unknown_periods * np.nan),
+            np.append(stocked_out[rows], unknown_periods < 0),
+            length,
+            DAYS_IN[calendar.period],
+        )
+
+
+def _missing_periods(file: File, entries: Entries, calendar: Calendar, options: PlanOptions) -> Ints:
+    """In a layout with a line for each date: warn of dates repeated or missing, and return those left unknown."""
+    listed = calendar.index(entries.dates[entries.dates != NO_DATE])
+    if repeated := listed.size - np.unique(listed).size:
+        file.warn("repeated_dates", f"{repeated:,} dates repeat a {calendar.period}, and their sales are added up.")
+    missing = np.setdiff1d(np.arange(calendar.length), listed)
+    if missing.size and options.blank_sales is None:
+        detail = f"{missing.size:,} {calendar.period}s are not listed, and count as without sales."
+        file.warn("sales_gap", f"{detail} If they are unknown, set the option blank_sales.")
+    return missing if options.blank_sales == "unknown" else missing[:0]

@@ -1,0 +1,54 @@
+"""Rows of cells, before anything is known of their meaning."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+Cell = str | float | datetime.date
+
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# How exports keep Excel from turning a code into a number.
+_PROTECTED = re.compile(r'="([^"]*)"')
+_LONGEST_ECHO = 40
+
+
+class SheetError(ValueError):
+    """A file that cannot be read, or can be read in two ways. `place` is a row and perhaps a column."""
+
+    def __init__(self, detail: str, place: str = "", code: str = "unreadable_file") -> None:
+        super().__init__(detail, place, code)
+        self.detail, self.place, self.code = detail, place, code
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to see a file: a worksheet, or text split at one separator. `rows` starts at row 1 on every call."""
+
+    format: Literal["text", "xlsx", "xls"]
+    rows: Callable[[], Iterator[list[Cell]]]
+    sheet: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    encoding_guessed: bool = False
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as a person reads it: no stray spaces or control characters, and 417 for the number 417.0."""
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e21 else repr(cell)
+    if not isinstance(cell, str):
+        return str(cell).removesuffix(" 00:00:00")
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    text = " ".join(cell.split())
+    protected = text.startswith('="') and _PROTECTED.fullmatch(text)
+    return protected[1].strip() if protected else text
+
+
+def echo(cell: Cell) -> str:
+    """A cell in quotes, short enough for a message."""
+    text = text_of(cell)
+    return f"'{text[:_LONGEST_ECHO]}{'...' * (len(text) > _LONGEST_ECHO)}'"

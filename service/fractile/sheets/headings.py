@@ -1,0 +1,121 @@
+"""Tells which field each heading stands for."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from fractile.sheets.grid import Cell, text_of
+
+_LONGEST = 120
+# Units that change no number's meaning. "Cover (weeks)" and "Qty (cases)" are not the fields that they resemble.
+_PLAIN_UNIT = re.compile(
+    r"[(\[]\s*(?:in\s+)?(?:[$€£¥₹%]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|sek|nok|dkk|pln|czk|lcy|pcs?|pieces|ea|each"
+    r"|units?|stk|stuck|kg|g|l|m|qty|days?|(?:per|/)\s*unit|base|optional|required|y/n|yes/no|utc|[ymd./-]{6,10})"
+    r"\.?\s*[)\]]|(?<=[ _])(?:usd|eur|gbp|chf|pct|percent)$"
+)
+_SHORT_FORMS = {"quantity": "qty", "number": "no", "#": "no", "minimum": "min", "maximum": "max", "average": "avg"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a kind of table holds.
+
+    Each field has patterns for its plain headings, best first; its own name is always the best. The first required
+    field is the key, which every row must have. `spread` picks the headings that are themselves data, such as dates,
+    and `sniff` finds a field by the first cell below a heading that is not known. Where two headings are equally good
+    for a `minor` field, the first is taken.
+    """
+
+    name: str
+    fields: Mapping[str, Sequence[str]]
+    required: tuple[str, ...]
+    minor: frozenset[str] = frozenset()
+    spread: Callable[[Cell], bool] | None = None
+    sniff: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Header:
+    """A row read as the headings of a shape. `rivals` are columns that fit a field equally well."""
+
+    shape: Shape
+    cells: Sequence[Cell]
+    columns: dict[str, int]
+    spread: list[int]
+    rivals: dict[str, list[int]]
+
+    @property
+    def missing(self) -> list[str]:
+        """The required fields that have no column."""
+        return [name for name in self.shape.required if name not in self.columns]
+
+    @property
+    def size(self) -> int:
+        """How many columns are understood."""
+        return len(self.columns) + len(self.spread)
+
+    @property
+    def complete(self) -> bool:
+        """Whether a table of this shape can be read."""
+        return not self.missing and self.size >= 2 and (self.shape.spread is None or bool(self.spread))
+
+
+def _folded(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text[:_LONGEST]).casefold()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=4096)
+def plain(heading: str) -> str:
+    """A heading without its case, accents, spacing, punctuation and harmless units."""
+    text = _PLAIN_UNIT.sub("", _folded(heading))
+    for long, short in _SHORT_FORMS.items():
+        text = text.replace(long, short)
+    return "".join(filter(str.isalnum, text))
+
+
+def says_percent(heading: str) -> bool:
+    """Whether a heading gives its column's unit as percent."""
+    return re.search(r"%|pct\b|percent", _folded(heading)) is not None
+
+
+def read_header(shape: Shape, cells: Sequence[Cell], below: Sequence[Cell], stated: Mapping[str, str]) -> Header:
+    """Match a row against a shape. A stated heading wins, and an empty one switches its field off."""
+    texts = [text_of(cell) for cell in cells]
+    names = [plain(text) for text in texts]
+    claims: list[tuple[int, str, list[int]]] = []
+    for name, patterns in shape.fields.items():
+        if name in stated:
+            claims.append((-1, name, _stated_columns(stated[name], texts, names) if stated[name] else []))
+            continue
+        for rank, pattern in enumerate((plain(name), *patterns)):
+            fits = re.compile(pattern).fullmatch
+            claims.append((rank, name, [column for column, heading in enumerate(names) if fits(heading)]))
+    columns: dict[str, int] = {}
+    rivals: dict[str, list[int]] = {}
+    for _, name, fitting in sorted(claims, key=lambda claim: claim[0]):
+        free = [column for column in fitting if column not in columns.values()]
+        if free and name not in columns:
+            columns[name] = free[0]
+            if len(free) > 1 and name not in shape.minor:
+                rivals[name] = free
+    taken = set(columns.values())
+    spread = [at for at, cell in enumerate(cells) if at not in taken and shape.spread and shape.spread(cell)]
+    taken.update(spread)
+    for name, looks_right in shape.sniff.items():
+        if name not in columns and name not in stated and (spread or not shape.spread):
+            pairs = enumerate(zip(cells, below, strict=False))
+            found = [at for at, (cell, under) in pairs if at not in taken and looks_right(under)]
+            if len(found) == 1 and not looks_right(cells[found[0]]):
+                columns[name] = found[0]
+    return Header(shape, cells, columns, spread, rivals)
+
+
+def _stated_columns(wanted: str, texts: list[str], names: list[str]) -> list[int]:
+    if exact := [column for column, text in enumerate(texts) if text == text_of(wanted)]:
+        return exact
+    if position := re.fullmatch(r"column (\d{1,5})", wanted.lower()):
+        return [column for column in [int(position[1]) - 1] if 0 <= column < len(texts)]
+    return [column for column, name in enumerate(names) if name and name == plain(wanted)]

@@ -1,0 +1,178 @@
+"""Numbers as people write them.
+
+A cell is read under both decimal marks. Most allow only one, or mean the same under both. For the rest, such as
+1,234, the file's other cells decide, and failing that the sender must.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.limits import LARGEST_NUMBER
+from fractile.sheets.grid import Cell, SheetError, echo, text_of
+from fractile.sheets.table import Table
+
+
+class Unit(IntEnum):
+    """What a column measures, or what a cell says of itself."""
+
+    NONE = 0
+    QUANTITY = 1
+    MONEY = 2
+    FRACTION = 3
+    DAYS = 4
+
+
+# Between spaces, the ways to write one currency, or those that share a sign.
+_SPELLINGS = (
+    r"(?:us|au?|ca?|nz|hk|s)?\$|usd|cad|aud|nzd|sgd|hkd|mxn €|eur £|gbp ¥|jpy|cny|rmb|元|円 ₹|inr|rs\.? chf|fr\. "
+    r"kr\.?|sek|nok|dkk zł|pln kč|czk ft|huf r\$|brl ₩|krw ₽|rub ₺ ₪ ฿ ₫ ₱ zar aed"
+)
+_CURRENCIES = _SPELLINGS.split()
+_CURRENCY = "|".join(_CURRENCIES)
+_SUFFIXES = {
+    Unit.MONEY: _CURRENCY,
+    Unit.FRACTION: "%",
+    Unit.QUANTITY: r"(?:pcs?|pieces?|ea|each|units?|stk|st|stück)\.?",
+    Unit.DAYS: "days?|d",
+}
+_NUMBER = re.compile(
+    rf"(?P<before>[-+(]?) ?(?P<currency>{_CURRENCY})? ?(?P<sign>[-+(]?) ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?:e(?P<exponent>[-+]?\d{1,3}))?(?P<inner>[-)]?) ?"
+    rf"(?:{'|'.join(f'(?P<{unit.name}>{pattern})' for unit, pattern in _SUFFIXES.items())})?(?P<after>[-)]?)",
+    re.ASCII,
+)
+# Groups of three, or the Indian lakh and crore.
+_WITH_POINT = re.compile(r"(\d*|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
+_BLANK = re.compile(rf"(?:{_CURRENCY})? ?-* ?(?:{_CURRENCY})?")
+_UNKNOWN = {"n/a", "na", "n.a.", "nan", "null", "none", "\\n", "(null)", "(blank)", "?"}
+_EXPECTED = {
+    Unit.QUANTITY: "a number of stock units",
+    Unit.MONEY: "an amount of money per unit, in the same currency as the rest of the row",
+    Unit.FRACTION: "a fraction such as 0.05, or a percentage such as 5%",
+    Unit.DAYS: "a number of days",
+}
+
+
+class Reading(NamedTuple):
+    """A cell's value under each decimal mark, NaN where it has none."""
+
+    point: float = math.nan
+    comma: float = math.nan
+    unit: int = Unit.NONE
+    currency: int = 0
+    blank: bool = False
+    unknown: bool = False
+
+
+def read_number(cell: Cell) -> Reading:
+    """Both readings of one cell."""
+    if isinstance(cell, float):
+        return Reading(cell, cell)
+    text = text_of(cell)
+    if text.isascii() and text.isdigit():
+        return Reading(float(text), float(text))
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).lower().removeprefix("'")
+    match = _NUMBER.fullmatch(text) if isinstance(cell, str) and len(text) < 60 else None
+    if match is None:
+        return Reading(blank=_BLANK.fullmatch(text) is not None, unknown=text in _UNKNOWN)
+    signs = "".join(match.group("before", "sign", "inner", "after"))
+    units = [unit for unit in _SUFFIXES if match[unit.name]] + [Unit.MONEY] * bool(match["currency"])
+    if signs not in ("", "+", "-", "()") or len(units) > 1:
+        return Reading()
+    exponent = int(match["exponent"] or 0) - 2 * (Unit.FRACTION in units)
+
+    def value(digits: str) -> float:
+        if not _WITH_POINT.fullmatch(digits) or (match["exponent"] and "," in digits):
+            return math.nan
+        return float(f"{'-' * (signs in ('-', '()'))}{re.sub('[^0-9.]', '', digits)}e{exponent}")
+
+    sign = match["currency"] or match[Unit.MONEY.name] or ""
+    currency = next(number for number, signs in enumerate(("", *_CURRENCIES)) if re.fullmatch(signs, sign))
+    point, comma = value(match["digits"]), value(match["digits"].translate(_SWAP_MARKS))
+    return Reading(point, comma, units[0] if units else Unit.NONE, currency)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The table's cells as numbers, NaN where there is none. Columns that were not asked for count as empty.
+
+    `unknown` marks cells such as n/a, `bad` those that cannot be read, and `percent` those with a percent sign.
+    """
+
+    table: Table
+    units: Mapping[int, Unit]
+    values: NDArray[np.float64]
+    unknown: NDArray[np.bool_]
+    bad: NDArray[np.bool_]
+    percent: NDArray[np.bool_]
+
+    def fault(self, row: int, column: int) -> SheetError:
+        """Why a bad cell cannot be read."""
+        cell = self.table.cell(row, column)
+        detail = f"Write {_EXPECTED[self.units[column]]}, not {echo(cell)}."
+        if cell == "#UNCOMPUTED":
+            detail = "The formula has never been computed. Open the workbook in Excel and save it."
+        return SheetError(detail, self.table.place(row, column), "invalid_cell")
+
+
+def read_numbers(table: Table, units: Mapping[int, Unit]) -> Numbers:
+    """Read all the numeric columns of a table together, since they share one decimal mark."""
+    expected = np.array([units.get(column, Unit.NONE) for column in range(table.codes.shape[1])], np.int8)
+    codes = table.codes * (expected != Unit.NONE)
+    used = np.zeros(len(table.pool), np.bool_)
+    used[codes] = used[0] = True
+    readings = np.full((used.size, len(Reading._fields)), np.nan)
+    readings[used] = [read_number(table.pool[code]) for code in np.flatnonzero(used)]
+    point, comma, unit, currency, blank, unknown = readings.T
+    only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
+    two_ways = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
+    use_comma = only_comma
+    if two_ways.any() and _decimal_mark(table, only_point.any(), only_comma.any(), two_ways, codes) == "comma":
+        use_comma = only_comma | two_ways
+    value = np.where(use_comma, comma, point)
+    marked = np.nan_to_num(unit).astype(np.int8)[codes]
+    unreadable = ~(np.abs(value) <= LARGEST_NUMBER) & (blank != 1) & (unknown != 1)
+    bad = unreadable[codes] | ((marked != Unit.NONE) & (marked != expected))
+    bad |= _mixed_currencies(np.nan_to_num(currency).astype(np.int8)[codes])
+    values = value[codes]
+    values[bad] = np.nan
+    return Numbers(table, units, values, (unknown == 1)[codes], bad, marked == Unit.FRACTION)
+
+
+def _decimal_mark(
+    table: Table, points: bool, commas: bool, two_ways: NDArray[np.bool_], codes: NDArray[np.intc]
+) -> str:
+    if points != commas:
+        return "point" if points else "comma"
+    if table.source.decimal:
+        return table.source.decimal
+    doubtful = two_ways.copy()
+    if table.found.grid.separator == "," and not commas:
+        # Where commas part the cells, a point is a decimal point. Only a quoted 1,234 is in doubt.
+        doubtful[two_ways] = ["," in text_of(table.pool[code]) for code in np.flatnonzero(two_ways)]
+        if not doubtful.any():
+            return "point"
+    row, column = np.argwhere(doubtful[codes])[0]
+    cell, name = table.cell(row, column), table.source.name
+    reading = read_number(cell)
+    detail = (
+        f"{echo(cell)} is {reading.point:g} with a decimal point and {reading.comma:g} with a decimal comma. "
+        f"Set the option decimal to {name}=point or {name}=comma."
+    )
+    raise SheetError(detail, table.place(row, column), "ambiguous_file")
+
+
+def _mixed_currencies(currency: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """The cells whose currency is not that of the first amount in their row."""
+    first = np.take_along_axis(currency, (currency > 0).argmax(axis=1)[:, None], axis=1)
+    return (currency > 0) & (currency != first)

@@ -1,0 +1,140 @@
+"""The rows below a table's headings.
+
+Each distinct cell is kept once and the table holds its number, so a million rows take little memory and each spelling
+of a date or a number is parsed once.
+"""
+
+import re
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count, islice
+from operator import itemgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.sheets.finding import Found, Source, find_table
+from fractile.sheets.grid import Cell, SheetError, text_of
+from fractile.sheets.headings import Shape
+
+Codes = NDArray[np.intc]
+
+_TOTAL = re.compile(
+    r"((grand|sub|overall|report|page)[ -]?)?(totals?|totale|totaal|sum|summe|summa|gesamt\w*|result|итого|合计|合計)"
+    r"( (for|général|general|generale)\b.*| ?\(.*\))?:?|.* total:?",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r"# |//|```|[-=_*]{3,}$|\(\d+ rows?\b")
+_MOST_CELLS = 100_000_000
+
+
+def is_total(cell: Cell) -> bool:
+    """Whether a cell is the label of a row of sums."""
+    return isinstance(cell, str) and len(cell) < 200 and _TOTAL.fullmatch(text_of(cell)) is not None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that are understood: first the fields, then the spread.
+
+    `pool[codes[row, column]]` is a cell, and code 0 is the empty one. `set_aside` lists the rows that hold no data,
+    such as totals, and `overlong` the indices of rows whose cells do not line up with the headings.
+    """
+
+    source: Source
+    found: Found
+    pool: list[Cell]
+    codes: Codes
+    row_numbers: Codes
+    file_columns: list[int]
+    set_aside: list[int]
+    overlong: list[int]
+
+    @property
+    def fields(self) -> dict[str, int]:
+        """The table's column for each field that has one."""
+        return {name: column for column, name in enumerate(self.found.header.columns)}
+
+    @property
+    def spread(self) -> range:
+        """The table's columns whose headings are data."""
+        return range(len(self.found.header.columns), len(self.file_columns))
+
+    def heading(self, column: int) -> Cell:
+        """The heading of one of the table's columns."""
+        return self.found.header.cells[self.file_columns[column]]
+
+    def cell(self, row: int, column: int) -> Cell:
+        """One cell."""
+        return self.pool[self.codes[row, column]]
+
+    def distinct(self, name: str) -> tuple[list[Cell], NDArray[np.intp]]:
+        """The distinct cells of a field, and which of them each row has."""
+        used, which = np.unique(self.codes[:, self.fields[name]], return_inverse=True)
+        return [self.pool[code] for code in used], which
+
+    def place(self, row: int | None, column: int | None = None) -> str:
+        """A row and a column as the sender sees them. No row means that of the headings."""
+        place = f"row {self.found.row if row is None else self.row_numbers[row]}"
+        if column is None:
+            return place
+        heading = text_of(self.heading(column))[:40]
+        return f"{place}, column {repr(heading) if heading else self.file_columns[column] + 1}"
+
+
+def read_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] = ()) -> Table:
+    """Find and read a table. Every row that is not empty is either in it or listed as set aside."""
+    found = find_table(source, shapes, expected)
+    header = found.header
+    columns = [*header.columns.values(), *header.spread]
+    pick, width, key = itemgetter(*columns), len(header.cells), header.columns[header.shape.required[0]]
+    numbering: defaultdict[Cell, int] = defaultdict(count().__next__)
+    code_of = numbering.__getitem__
+    code_of("")
+    codes, row_numbers, lengths = array("i"), array("i"), array("i")
+    set_aside: list[int] = []
+    usual_keys: set[Cell] = set()
+    spilling, last_blank, named = set(), False, _named_width(header.cells)
+    for number, row in enumerate(islice(found.grid.rows(), found.row, None), found.row + 1):
+        length = len(row)
+        if length < width:
+            row += [""] * (width - length)
+        if row[key] not in usual_keys:
+            label = text_of(row[key])
+            if label and label != text_of(header.cells[key]) and not _REMARK.match(label):
+                usual_keys.add(row[key])
+            elif not any(map(text_of, row)):
+                continue
+            elif _holds_no_data(label, row, pick(row)):
+                set_aside.append(number)
+                continue
+        if length > width and any(map(text_of, row[width:])):
+            spilling.add(len(row_numbers))
+        last_blank = last_blank or row[named - 1] == ""
+        lengths.append(length if length <= width or row[named - 1] != "" else 0)
+        row_numbers.append(number)
+        codes.extend(map(code_of, pick(row)))
+        if len(codes) > _MOST_CELLS:
+            raise SheetError(f"It has more than {_MOST_CELLS:,} cells. Split it.", code="limit_exceeded")
+    # A stray separator may also push a value into a last column that is usually empty, and leave only a blank over.
+    if last_blank and lengths and (longest := max(lengths)) > width:
+        usual = max(width, Counter(lengths).most_common(1)[0][0])
+        spilling.update(index for index, length in enumerate(lengths) if usual < length <= longest)
+    table = np.frombuffer(codes, np.intc).reshape(-1, len(columns))
+    overlong = sorted(spilling) if found.grid.format == "text" else []
+    return Table(source, found, list(numbering), table, np.array(row_numbers, np.intc), columns, set_aside, overlong)
+
+
+def _named_width(headings: Sequence[Cell]) -> int:
+    return max(column for column, heading in enumerate(headings, 1) if text_of(heading))
+
+
+def _holds_no_data(label: str, row: Sequence[Cell], read: Sequence[Cell]) -> bool:
+    """For a row whose key is empty or odd: headings repeated, units, a remark, a rule or a total."""
+    if not label and any(map(is_total, row)):
+        return True
+    if sum(text_of(cell) != "" for cell in row) == 1 and not re.fullmatch(r"[-\d.,]+", "".join(map(text_of, row))):
+        return True
+    return not any(re.match(r"\W*\d", text_of(cell)) for cell in read) or (label != "" and not _REMARK.match(label))
