@@ -10,6 +10,7 @@ from fractile.schemas.distribution import POISSON_SLACK, Distribution
 from fractile.schemas.product import ProductTerms
 from fractile.solver import distributions
 from fractile.solver.arrays import Floats
+from fractile.solver.distributions.tabulated import tabulated
 from fractile.solver.item import Item
 from fractile.solver.limits import OrderLimits
 
@@ -80,9 +81,9 @@ def distribution_of(stated: Sequence[Distribution]) -> distributions.Distributio
 
 
 def distribution_or(stated: Sequence[Distribution | None], default: float) -> distributions.Distribution:
-    """As `distribution_of`, for a field that the requests all state or all leave at its default."""
+    """For sums and integrals: a field that the requests all state, or all leave at its default."""
     given = [each for each in stated if each is not None]
-    return distribution_of(given) if given else distributions.Constant.of(np.full(len(stated), default))
+    return tabulated(distribution_of(given)) if given else distributions.Constant.of(np.full(len(stated), default))
 
 
 def _empirical(stated: Sequence[Distribution]) -> distributions.Empirical:

@@ -56,8 +56,9 @@ def join(parts: Iterable[Part]) -> bytes:
     """The reply to a batch, from its parts in order."""
     parts = list(parts)
     solved, failed = sum(part.solved for part in parts), sum(part.failed for part in parts)
-    results = b",".join(part.text for part in parts if part.text)
-    return b'{"solved":%d,"failed":%d,"results":[%b]}' % (solved, failed, results)
+    texts = [text for part in parts if part.text for text in (b",", part.text)]
+    # One join copies a large reply once, and lets other threads run meanwhile.
+    return b"".join([b'{"solved":%d,"failed":%d,"results":[' % (solved, failed), *texts[1:], b"]}"])
 
 
 def _results(items: Sequence[Any], first_position: int, limits: Limits, request_id: str) -> list[Json]:

@@ -18,7 +18,8 @@ class Model(Generic[RequestT]):
     """One model.
 
     `solve` takes requests with equal `group` keys and returns a Solution or an error for each. `is_quick` tells,
-    without solving, that a request takes milliseconds, so that it need not queue behind heavy work.
+    without solving, that a request takes milliseconds, so that it need not queue behind heavy work. `table_size` is
+    about how many values the solver tabulates for it, which limits how many are solved at a time.
     """
 
     key: str
@@ -29,3 +30,4 @@ class Model(Generic[RequestT]):
     group: Callable[[RequestT], Hashable]
     solve: Callable[[Sequence[RequestT]], list[Answer]]
     is_quick: Callable[[RequestT], bool]
+    table_size: Callable[[RequestT], int] | None = None

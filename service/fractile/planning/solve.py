@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 
 from fractile.errors import FractileError
+from fractile.planning.arrays import size_class
 from fractile.planning.model import Answer, Json, Model
 from fractile.planning.registry import model_of
 from fractile.schemas.base import Request
 
 # Enough problems to spread numpy's overhead, few enough to stay in the processor's cache.
 _GROUP_SIZE = 2500
+_TABLE_VALUES = 2_000_000
 
 
 def solve_all(requests: Sequence[Request]) -> list[Answer]:
     """A Solution or an error for each request, in order."""
-    groups: defaultdict[tuple[str, Hashable], list[int]] = defaultdict(list)
+    groups: defaultdict[tuple[str, Hashable, int], list[int]] = defaultdict(list)
     for position, request in enumerate(requests):
         model = model_of(request)
-        groups[model.key, model.group(request)].append(position)
+        table_class = size_class(model.table_size(request)) if model.table_size else 0
+        groups[model.key, model.group(request), table_class].append(position)
     answers: dict[int, Answer] = {}
-    for positions in groups.values():
-        for start in range(0, len(positions), _GROUP_SIZE):
-            part = positions[start : start + _GROUP_SIZE]
+    for (_, _, table_class), positions in groups.items():
+        size = min(_GROUP_SIZE, max(_TABLE_VALUES // 4**table_class, 1))
+        for start in range(0, len(positions), size):
+            part = positions[start : start + size]
             group = [requests[position] for position in part]
             answers.update(zip(part, _solve_group(model_of(group[0]), group), strict=True))
     return [answers[position] for position in range(len(requests))]

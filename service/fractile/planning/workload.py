@@ -1,29 +1,37 @@
-"""Tells from a request alone whether solving it takes only milliseconds."""
+"""Tells from a request alone how much work and memory solving it takes."""
 
 from fractile.schemas.distribution import Distribution
+from fractile.solver.distributions.counts import MOST_ATOMS
 
-_POINTS_OF_AN_INTEGRAL = 150
+_COUNTS = ("poisson", "negative_binomial")
 
 
-def points(stated: Distribution | None) -> float:
-    """About how many values it takes to sum or integrate over a distribution."""
-    if stated is None or stated.type == "constant":
-        return 1
-    if stated.values is not None:
-        return len(stated.values)
-    if stated.type in ("poisson", "negative_binomial"):
-        mean = stated.mean or 0.0
-        variance = mean if stated.sd is None else stated.sd**2
-        return 16 * variance**0.5 + 35 * variance / max(mean, 1e-9)
-    return _POINTS_OF_AN_INTEGRAL
+def atoms(stated: Distribution | None) -> int:
+    """About how many values of a distribution are summed over; none for one with a density."""
+    if stated is None:
+        return 0
+    if stated.type not in _COUNTS:
+        return len(stated.values or ())
+    mean = stated.mean or 0.0
+    variance = mean if stated.sd is None else stated.sd**2
+    return int(min(16 * variance**0.5 + 35 * variance / max(mean, 1e-9), MOST_ATOMS))
+
+
+def table_size(*stated: Distribution | None) -> int:
+    """The longest table that the distributions need."""
+    return max(map(atoms, stated))
+
+
+def is_smooth(stated: Distribution | None) -> bool:
+    """Whether a distribution is of a family whose density has no corners."""
+    return stated is not None and stated.type in ("normal", "lognormal", "gamma") and bool(stated.sd)
 
 
 def are_short(*stated: Distribution | None) -> bool:
-    """Whether distributions that are only looked up, and not summed over, are quick to prepare."""
-    return all(each is None or len(each.values or ()) <= 5000 for each in stated)
+    """Whether distributions that are only looked up, and not summed over, are quick to prepare and to search."""
+    return table_size(*stated) <= 5000
 
 
 def are_small(*stated: Distribution | None) -> bool:
     """Whether at most two of the distributions are random, and each is quick to sum over."""
-    counts = [points(each) for each in stated]
-    return sum(count > 1 for count in counts) <= 2 and max(counts) <= 2000
+    return sum(each is not None and each.type != "constant" for each in stated) <= 2 and table_size(*stated) <= 2000

@@ -6,7 +6,7 @@ range, when a Newton step is below 1e-6 of its spread, or when the tangents' cro
 On a function that is not convex the result is a local minimum.
 """
 
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -26,18 +26,29 @@ class Curve(Protocol):
         """The functions at `rows`."""
 
 
-def descend(curve: Curve, start: Floats, low: Floats, high: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The minimum's position within the range, and the last probe. `spread` is the width of the function's bend.
+class Minimum(NamedTuple):
+    """Where each minimum lies, and the last probe. At a kink that is the blend of its two sides with a slope of zero,
+    and `jump` is their difference."""
 
-    At a kink, the probes on its two sides are blended so that their slope is zero.
+    position: Floats
+    probe: Floats
+    jump: Floats
+
+
+def descend(
+    curve: Curve, start: Floats, low: Floats, high: Floats, spread: Floats, stride: Floats | None = None
+) -> Minimum:
+    """The minimum within the range. `spread` is the width of the function's bend.
+
+    `stride` is how far from the start the minimum may be, if that is known to be less than the spread.
     """
     x = clip(start, low, high)
     at = curve.probe(x)
-    position, final = np.empty(x.shape), np.empty(at.shape)
+    position, final, jump = np.empty(x.shape), np.empty(at.shape), np.zeros(at.shape)
     rows, at_left, at_right = np.arange(x.size), np.zeros(at.shape), np.zeros(at.shape)
     endless = np.full(x.shape, np.inf)
-    left, right, last_step, step_before, promised, last_curvature = -endless, *[endless] * 5
-    stride = spread
+    left, right, last_step, step_before, promised, last_curvature, last_width = -endless, *[endless] * 6
+    stride = spread if stride is None else stride
     for _ in range(_MOST_STEPS):
         value, slope, curvature = at[:3]
         falling = slope < 0
@@ -61,8 +72,9 @@ def descend(curve: Curve, start: Floats, low: Floats, high: Floats, spread: Floa
             if blended.size:
                 mix = (at_left[1:] * at_right[1] - at_right[1:] * at_left[1]) / bend
                 final[1:, rows[blended]] = mix[:, blended]
+                jump[:, rows[blended]] = (at_right - at_left)[:, blended]
             if done.size == rows.size:
-                return position, final
+                return Minimum(position, final, jump)
 
         bracketed = width < np.inf
         newton = x + step
@@ -72,20 +84,28 @@ def descend(curve: Curve, start: Floats, low: Floats, high: Floats, spread: Floa
         crossing = clip(left + rise, left + grain, right - grain)
         by_tangents = bracketed & ~by_newton & (np.abs(crossing - x) <= 0.6 * step_before)
         by_tangents &= (rise > -1e3 * grain) & (rise < width + 1e3 * grain)
-        cautious = np.where(bracketed, left + 0.5 * width, np.where(falling, x + stride, x - stride))
+        # Tangents that cross near the middle betray many small kinks. The secant then tells more, and aiming well
+        # past its root brings in the far end of the bracket.
+        secant = -at_left[1] / bend
+        by_secant = (np.abs(rise / width - 0.5) < 0.12) & (np.abs(secant - 0.5) > 0.3) & (width > 1e3 * grain)
+        by_secant &= width < 0.7 * last_width
+        by_tangents &= ~by_secant
+        share = np.where(by_secant, np.where(secant < 0.5, 1.6 * secant + 0.02, 1.6 * secant - 0.62), 0.5)
+        cautious = np.where(bracketed, left + share * width, np.where(falling, x + stride, x - stride))
         following = clip(np.where(by_newton, newton, np.where(by_tangents, crossing, cautious)), low, high)
         promised = np.where(by_tangents, at_left[0] + at_left[1] * rise, np.inf)
         stride = np.where(by_newton, stride, 4 * stride)
-        step_before, last_step = last_step, np.where(bracketed | by_newton, np.abs(following - x), np.inf)
-        x, last_curvature = following, curvature
+        step_before, last_step = last_step, np.where(by_newton | by_tangents, np.abs(following - x), width)
+        x, last_curvature, last_width = following, curvature, width
 
         if finished.any():
             keep = rows_where(~finished)
             curve, rows, at_left, at_right = curve.take(keep), rows[keep], at_left[:, keep], at_right[:, keep]
-            state = x, low, high, spread, left, right, stride, last_step, step_before, promised, last_curvature
-            x, low, high, spread, left, right, stride, last_step, step_before, promised, last_curvature = (
-                each[keep] for each in state
+            x, low, high, spread, left, right, stride = (
+                each[keep] for each in (x, low, high, spread, left, right, stride)
             )
+            history = last_step, step_before, promised, last_curvature, last_width
+            last_step, step_before, promised, last_curvature, last_width = (each[keep] for each in history)
         at = curve.probe(x)
     raise unsolvable()
 

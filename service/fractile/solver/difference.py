@@ -41,7 +41,7 @@ class Scales:
 
 def minimise(curve: Difference, limits: OrderLimits, start: Floats, scales: Scales) -> tuple[Floats, Floats]:
     """The best order in each range, which must not be empty, and how much lower the function might still go."""
-    local, _ = descend(curve, start, limits.low, limits.high, scales.spread)
+    local = descend(curve, start, limits.low, limits.high, scales.spread).position
     local = tidy(local, np.maximum(local, scales.spread))
     points = np.array([limits.low, *limits.neighbours(local), _far_enough(curve, limits, local, scales)]).T
     is_new = np.ones(points.shape, np.bool_)
@@ -55,7 +55,7 @@ def minimise(curve: Difference, limits: OrderLimits, start: Floats, scales: Scal
 
     if (moved := rows_where((best[0] != first_best) | (best[0] != local) & (limits.pack == 0))).size:
         part, own = curve.take(moved), limits.take(moved)
-        polished, _ = descend(part, best[0, moved], own.low, own.high, 0.1 * scales.spread[moved])
+        polished = descend(part, best[0, moved], own.low, own.high, 0.1 * scales.spread[moved]).position
         polished = own.neighbours(tidy(polished, np.maximum(polished, scales.spread[moved])))
         best[1, moved] += scales.rounding[moved] + 1e-10 * np.abs(best[1, moved]) * (own.pack == 0)
         _record_best(best, np.tile(moved, 2), _probe(curve, np.tile(moved, 2), polished.ravel()))

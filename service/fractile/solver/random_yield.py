@@ -47,7 +47,7 @@ class RandomYield(SingleProduct):
     def optimise(self) -> Optimum:
         (limits,) = self.limits
         start, spread = self._guess()
-        order, _ = descend(self, start, limits.low, np.maximum(limits.low, limits.high), spread)
+        order = descend(self, start, limits.low, np.maximum(limits.low, limits.high), spread).position
         return self._best_near(tidy(order, np.maximum(order, spread)))
 
     def probe(self, order: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from fractile.planning import explain, notices, single_period, workload
-from fractile.planning.arrays import distribution_of, distribution_or, family_of, item_of
+from fractile.planning.arrays import distribution_or, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.schemas.single_product import RandomYieldRequest
 from fractile.solver.random_yield import RandomYield
@@ -48,7 +48,7 @@ def problem_of(requests: Sequence[RandomYieldRequest]) -> RandomYield:
     products, offsets = [request.product for request in requests], [request.yield_offset for request in requests]
     return RandomYield(
         (item_of(products),),
-        distribution_of([product.demand for product in products]),
+        distribution_or([product.demand for product in products], 0.0),
         distribution_or([request.yield_factor for request in requests], 1.0),
         None if offsets[0] is None else distribution_or(offsets, 0.0),
         np.array([request.pay_for == "ordered" for request in requests]),
@@ -76,4 +76,5 @@ MODEL: Model[RandomYieldRequest] = Model(
     group=_group,
     solve=_solve,
     is_quick=lambda request: workload.are_small(request.product.demand, request.yield_factor, request.yield_offset),
+    table_size=lambda request: workload.table_size(request.product.demand, request.yield_factor, request.yield_offset),
 )

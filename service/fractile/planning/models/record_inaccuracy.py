@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from fractile.planning import explain, notices, single_period, workload
-from fractile.planning.arrays import distribution_of, distribution_or, family_of, item_of
+from fractile.planning.arrays import distribution_or, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.schemas.distribution import Distribution
 from fractile.schemas.single_product import RecordInaccuracyRequest
@@ -51,7 +51,7 @@ def problem_of(requests: Sequence[RecordInaccuracyRequest]) -> RecordInaccuracy:
     record, physical = zip(*map(_errors, requests), strict=True)
     return RecordInaccuracy.of(
         item_of(products),
-        distribution_of([product.demand for product in products]),
+        distribution_or([product.demand for product in products], 0.0),
         distribution_or(record, 0.0 if additive else 1.0),
         distribution_or(physical, 0.0 if additive else 1.0),
         additive,
@@ -60,12 +60,15 @@ def problem_of(requests: Sequence[RecordInaccuracyRequest]) -> RecordInaccuracy:
     )
 
 
+def _is_quick(request: RecordInaccuracyRequest) -> bool:
+    """The smaller of two errors is one quantity, and quick to tabulate if both are smooth."""
+    demand, errors = request.product.demand, _errors(request)
+    return workload.are_small(demand, *errors) or (all(map(workload.is_smooth, errors)) and workload.are_small(demand))
+
+
 def _group(request: RecordInaccuracyRequest) -> Hashable:
-    errors = _errors(request)
-    # The law of the smaller error holds a table of all their atoms, so wide counts are not padded together.
-    sizes = [int(workload.points(each)).bit_length() // 2 for each in errors if each and each.values is None]
-    families = map(family_of, (request.product.demand, *errors))
-    return *families, *sizes, request.additive, not request.broken_commitment_cost, single_period.aim_of(request)
+    families = map(family_of, (request.product.demand, *_errors(request)))
+    return *families, request.additive, not request.broken_commitment_cost, single_period.aim_of(request)
 
 
 def _solve(requests: Sequence[RecordInaccuracyRequest]) -> list[Answer]:
@@ -88,5 +91,6 @@ MODEL: Model[RecordInaccuracyRequest] = Model(
     examples=_EXAMPLES,
     group=_group,
     solve=_solve,
-    is_quick=lambda request: workload.are_small(request.product.demand, *_errors(request)),
+    is_quick=_is_quick,
+    table_size=lambda request: workload.table_size(request.product.demand, *_errors(request)),
 )

@@ -4,9 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fractile.planning import explain, single_period
+from fractile.planning import explain, single_period, workload
 from fractile.planning.arrays import distribution_or, family_of, item_of, padded, size_class
 from fractile.planning.model import Answer, Json, Model
+from fractile.schemas.distribution import Distribution
 from fractile.schemas.substitution import SubstitutablePair, SubstitutionRequest
 from fractile.solver.substitution import IndependentDemand, JointDemand, PairedDemand, SplitDemand, Substitution
 
@@ -57,10 +58,18 @@ def problem_of(requests: Sequence[SubstitutablePair]) -> Substitution:
     return Substitution(tuple(map(item_of, sides)), _demand_of(requests), rate)
 
 
+def _stated(request: SubstitutionRequest) -> tuple[Distribution | None, ...]:
+    return request.total_demand, request.first_share, *(product.demand for product in request.products)
+
+
+def _is_quick(request: SubstitutionRequest) -> bool:
+    """Only two smooth demands take a few Newton steps. Kinks and split totals take hundreds of probes."""
+    return all(workload.is_smooth(product.demand) for product in request.products)
+
+
 def _group(request: SubstitutionRequest) -> Hashable:
-    stated = request.total_demand, request.first_share, *(product.demand for product in request.products)
     paired = request.paired_demand and size_class(len(request.paired_demand.first))
-    return *map(family_of, stated), paired, request.evaluate is None
+    return *map(family_of, _stated(request)), paired, request.evaluate is None
 
 
 def _solve(requests: Sequence[SubstitutionRequest]) -> list[Answer]:
@@ -76,5 +85,6 @@ MODEL: Model[SubstitutionRequest] = Model(
     examples=_EXAMPLES,
     group=_group,
     solve=_solve,
-    is_quick=lambda _: False,
+    is_quick=_is_quick,
+    table_size=lambda request: workload.table_size(*_stated(request)),
 )

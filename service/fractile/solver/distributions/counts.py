@@ -13,7 +13,7 @@ from fractile.solver.distributions.kernels import log_fall, log_peak
 
 # A wider support is summed in runs of neighbouring values, each at its own exact mean. The error in a loss is
 # then below 1e-7 of its size.
-_MOST_ATOMS = 1 << 16
+MOST_ATOMS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,7 @@ class Counts(Discrete):
         return np.ones(self.mean.shape)
 
     def atom_count(self) -> Ints:
-        return np.minimum(self.last - self.first + 1, _MOST_ATOMS).astype(np.intp)
-
-    def atoms_up_to(self, y: Floats) -> Ints:
-        is_unmerged = self.last - self.first < _MOST_ATOMS
-        return (np.clip(np.floor(y) - self.first + 1, 0, _MOST_ATOMS) * is_unmerged).astype(np.intp)
+        return np.minimum(self.last - self.first + 1, MOST_ATOMS).astype(np.intp)
 
     def atoms(self, index: Ints) -> tuple[Floats, Floats]:
         count = self.atom_count()

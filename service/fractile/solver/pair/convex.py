@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractile.solver.arrays import Batch, Bools, Floats, clip, rows_where
-from fractile.solver.descent import descend
+from fractile.solver.descent import Minimum, descend
 from fractile.solver.pair.surface import Line, Surface
 
 _MOST_NEWTON_STEPS = 24
+_STEEPEST_KINK = 10.0
 _SWAP = np.array([[1.0], [-1.0]])
 
 
@@ -85,23 +86,29 @@ def _split_range(total: Floats, low: Floats, high: Floats) -> tuple[Floats, Floa
 
 @dataclass(frozen=True)
 class _BestSplit(Batch):
-    """The cost of a total at its best split. `guess` follows the search, so that each split starts from the last."""
+    """The cost of a total at its best split.
+
+    Each split starts from `guess`, which follows the search and may be off by `doubt` times the spread.
+    """
 
     surface: Surface
     low: Floats
     high: Floats
     guess: Floats
+    doubt: Floats
 
-    def split(self, total: Floats) -> tuple[Floats, Floats]:
+    def split(self, total: Floats) -> Minimum:
         least, most = _split_range(total, self.low, self.high)
-        start = self.guess[0] + (total - self.guess.sum(axis=0)) * self.surface.spread[0] / self.surface.spread.sum(0)
+        spread, change = self.surface.spread, total - self.guess.sum(axis=0)
+        start, narrower = self.guess[0] + change * spread[0] / spread.sum(axis=0), spread.min(axis=0)
+        stride = clip(0.5 * np.abs(change), self.doubt * narrower, narrower)
         line = _split_line(self.surface, total, 0 * total)
-        first, at = descend(line, start, least, most, self.surface.spread.min(axis=0))
-        self.guess[:] = first, total - first
-        return first, at
+        best = descend(line, start, least, most, narrower, stride)
+        self.guess[:], self.doubt[:] = (best.position, total - best.position), 1e-4
+        return best
 
     def probe(self, total: Floats) -> Floats:
-        first, (value, slope, curvature, g1, g2, h11, h12, h22) = self.split(total)
+        first, (value, slope, curvature, g1, g2, h11, h12, h22), jump = self.split(total)
         least, most = _split_range(total, self.low, self.high)
         at_least, at_most = (first <= least) & (slope >= 0), (first >= most) & (slope < 0)
         # At a limit of the split one order is held, and the total moves the other. Elsewhere both move.
@@ -109,18 +116,24 @@ class _BestSplit(Batch):
         free = ~(at_least | at_most)
         inverse = np.where(free & (curvature > 0), 1 / curvature, 0)
         share = np.where(free, clip((h22 - h12) * inverse, 0, 1), first_moves)
-        bend = share * share * h11 + 2 * share * (1 - share) * h12 + (1 - share) ** 2 * h22
+        # On a kink they move along it, which is across the jump in their slopes.
+        along_kink = np.where(jump[1] > 0, clip(-jump[4] / jump[1], -_STEEPEST_KINK, _STEEPEST_KINK), share)
+        bend = along_kink**2 * h11 + 2 * along_kink * (1 - along_kink) * h12 + (1 - along_kink) ** 2 * h22
         tilt = self.surface.tilt
-        return np.array([value - 0.5 * slope * slope * inverse + tilt * total, g2 + share * (g1 - g2) + tilt, bend])
+        value = value - 0.5 * slope * slope * inverse + tilt * total
+        return np.array([value, g2 + share * (g1 - g2) + tilt, bend, *self.guess])
 
 
 def _by_total(surface: Surface, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    splits = _BestSplit(surface, low, high, start.copy())
-    total, _ = descend(splits, start.sum(axis=0), low.sum(axis=0), high.sum(axis=0), surface.spread.sum(axis=0))
-    first, _ = splits.split(total)
+    splits = _BestSplit(surface, low, high, start.copy(), np.full(start.shape[1], 0.2))
+    spread, narrower = surface.spread.sum(axis=0), surface.spread.min(axis=0)
+    total, at, _ = descend(splits, start.sum(axis=0), low.sum(axis=0), high.sum(axis=0), spread, 0.3 * spread)
+    first = _BestSplit(surface, low, high, at[3:], np.full(total.size, 1e-4)).split(total).position
     # Of equally good splits, the one nearest to the middle.
     middle = clip(0.5 * total, *_split_range(total, low, high))
     line = _split_line(surface, total, surface.tilt * np.sign(first - middle))
-    first, _ = descend(line, first, np.minimum(first, middle), np.maximum(first, middle), surface.spread.min(axis=0))
+    first = descend(
+        line, first, np.minimum(first, middle), np.maximum(first, middle), narrower, 1e-5 * narrower
+    ).position
     quantity = clip(np.array([first, total - first]), low, high)
     return quantity, surface.probe(quantity)[0]

@@ -60,7 +60,7 @@ def _walk(surface: Surface, box: Box, real: Floats) -> tuple[Floats, Floats, Flo
         part, limits, along = surface.take(rows), other.take(rows), walks[::-1, rows]
         line = Line(part, walks[:, rows] * walked, along, part.tilt)
         spread = (part.spread * along).sum(axis=0)
-        order, _ = descend(line, (real[:, rows] * along).sum(axis=0), limits.low, limits.high, spread)
+        order = descend(line, (real[:, rows] * along).sum(axis=0), limits.low, limits.high, spread).position
 
         neighbours = limits.neighbours(tidy(order, np.maximum(order, spread)))
         candidates = np.concatenate([best, *(line.origin + along * each for each in neighbours)], axis=1)
