@@ -14,7 +14,6 @@ import numpy as np
 from fractile.solver.arrays import Bools, Floats, rows_where
 from fractile.solver.pair.surface import Box, Surface
 from fractile.solver.substitution.flows import JointDemand
-from fractile.solver.substitution.independent import IndependentDemand
 
 
 @dataclass(frozen=True)
@@ -42,26 +41,23 @@ class SwitchingCost(Surface):
 
     def convex_from(self) -> Floats:
         """For each order, the value at which the cost turns convex in the other one; NaN where there is none."""
-        if not isinstance(self.demand, IndependentDemand):
-            return np.full(self.rate.shape, np.nan)
         other_short, other_stocked = (weight[::-1] for weight in self._without_losses()._edge_weights())
         turns = other_short * other_stocked < 0
         if not turns.any():
             return np.full(self.rate.shape, np.nan)
         chance = np.where(turns, other_stocked / (other_stocked - other_short), 0.5)
-        stock = np.array([law.isf(own) for law, own in zip(self.demand.laws, chance, strict=True)])
-        return np.where(turns, stock - self.on_hand, np.nan)
+        return np.where(turns, self.demand.other_short_from(chance) - self.on_hand, np.nan)
+
+    def bend_lacking(self, low: Floats, high: Floats) -> Floats:
+        """The multiple of each shortfall that makes the cost convex between these orders, if no gain is negative."""
+        other_short, other_stocked = self._edge_weights()
+        chance = self.demand.other_short_between(self.on_hand + low, self.on_hand + high)
+        weakest = (other_stocked + (other_short - other_stocked) * chance).min(axis=0)
+        return np.where(weakest < -1e-13 * (self.mismatch + self.gain[::-1]), -weakest, 0)
 
     def relax(self, box: Box, near: Floats) -> "Relaxation":
         convex = self._without_losses()
-        other_short, other_stocked = convex._edge_weights()
-        if isinstance(self.demand, IndependentDemand):
-            ends = self.on_hand[:, None] + np.stack([box.low, box.high], axis=1)
-            chance = np.array([law.sf(own) for law, own in zip(self.demand.laws, ends, strict=True)])[::-1]
-            weakest = (other_stocked[:, None] + (other_short - other_stocked)[:, None] * chance).min(axis=1)
-        else:
-            weakest = np.minimum(other_short, other_stocked)
-        added = np.where(weakest < -1e-13 * convex.mismatch, -weakest, 0)
+        added = convex.bend_lacking(box.low, box.high)
         width = np.where(box.high > box.low, box.high - box.low, np.inf)
 
         at_low, chord = np.zeros((2, *added.shape))
@@ -108,6 +104,11 @@ class Relaxation:
         """How much of the distance to the true cost a cut at each order would remove."""
         short = self.surface.demand.short(self.surface.on_hand + quantity)
         return self.intercept + self.chord * quantity - self.added * short
+
+    def is_overdone(self, quantity: Floats) -> Bools:
+        """For each order, whether its shortfall was added mostly for the sake of distant values of the other order."""
+        unrelaxed = replace(self.surface, mismatch=self.surface.mismatch - self.added)
+        return unrelaxed.bend_lacking(quantity, quantity) < 0.2 * self.added
 
 
 def _plane_above(surface: Surface, box: Box, near: Floats, width: Floats) -> Floats:

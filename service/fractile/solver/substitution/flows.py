@@ -81,3 +81,14 @@ class JointDemand(Batch, ABC):
             return self.flows(stock + nudge * (not self.curved), 0 * stock).chance_short
         pairs = zip(marginals, stock, nudge, strict=True)
         return np.array([law.sf(own + extra * law.discrete) for law, own, extra in pairs])
+
+    def other_short_between(self, low: Floats, high: Floats) -> Floats:
+        """The most and the least chance, for stocks in a box, that one product is short when the other just runs out.
+
+        Along the second axis is the product that runs out.
+        """
+        return np.array([np.ones(low.shape), np.zeros(low.shape)])
+
+    def other_short_from(self, chance: Floats) -> Floats:
+        """The stock of each product at which it is short with this chance whatever the other's demand, or NaN."""
+        return np.full(chance.shape, np.nan)

@@ -43,6 +43,12 @@ class IndependentDemand(JointDemand):
         first, second = map(negative_share, self.laws)
         return {"first product's demand": first, "second product's demand": second}
 
+    def other_short_between(self, low: Floats, high: Floats) -> Floats:
+        return np.stack([self.laws[side].sf(np.array([low[side], high[side]])) for side in (1, 0)], axis=1)
+
+    def other_short_from(self, chance: Floats) -> Floats:
+        return np.array([law.isf(own) for law, own in zip(self.laws, chance, strict=True)])
+
     def flows(self, stock: Floats, rate: Floats) -> Flows:
         first, second = (_Side(law, own, law.tail(own)) for law, own in zip(self.laws, stock, strict=True))
         figures = []

@@ -13,7 +13,7 @@ from fractile.solver.arrays import Floats, Ints, clip, rows_where, tidy
 from fractile.solver.limits import OrderLimits
 from fractile.solver.pair import convex, packs
 from fractile.solver.pair.surface import Box
-from fractile.solver.substitution.cost import SwitchingCost
+from fractile.solver.substitution.cost import Relaxation, SwitchingCost
 
 _GAP = 3e-7
 # Where the best order is one of finitely many, the search goes on until it is found itself.
@@ -50,7 +50,7 @@ def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floa
         np.minimum.at(floor, box.owner[~is_open | hopeless], bound[~is_open | hopeless])
         if not (keep := rows_where(is_open & ~hopeless)).size:
             break
-        axis, order = _where_to_cut(box, quantity, relaxed.looseness(quantity), value - relaxed_value, own.spread)
+        axis, order = _where_to_cut(box, relaxed, quantity, value - relaxed_value, rounds)
         box, parent = _cut(box.take(keep), axis[keep], order[keep])
         near = clip(quantity[:, keep[parent]], box.low, box.high)
     if cost.curved and (rows := rows_where(was_loose)).size:
@@ -58,11 +58,16 @@ def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floa
     return best, np.maximum(least - floor, 0)
 
 
-def _where_to_cut(box: Box, quantity: Floats, looseness: Floats, gap: Floats, spread: Floats) -> tuple[Ints, Floats]:
+def _where_to_cut(box: Box, relaxed: Relaxation, quantity: Floats, gap: Floats, rounds: int) -> tuple[Ints, Floats]:
     """At the order that is loosest. A gap that neither order explains shrinks with the box's longer side."""
-    width, columns = box.high - box.low, np.arange(gap.size)
+    width, columns, looseness = box.high - box.low, np.arange(gap.size), relaxed.looseness(quantity)
     explained = looseness.max(axis=0) > 0.25 * gap
-    axis = np.where(explained, looseness.argmax(axis=0), (width / spread).argmax(axis=0))
+    axis = np.where(explained, looseness.argmax(axis=0), (width / relaxed.surface.spread).argmax(axis=0))
+    # Halving the other order's range can make the bound tighter by orders of magnitude, but need not, so they alternate.
+    crosswise = (
+        explained & relaxed.is_overdone(quantity)[axis, columns] & (width[1 - axis, columns] > 0) & (rounds % 3 > 0)
+    )
+    axis, explained = np.where(crosswise, 1 - axis, axis), explained & ~crosswise
     low, width, order = box.low[axis, columns], width[axis, columns], quantity[axis, columns]
     off_centre = np.abs(order - low - 0.5 * width) / width
     return axis, np.where(off_centre < np.where(explained, 0.5 - 1e-9, 0.45), order, low + 0.5 * width)

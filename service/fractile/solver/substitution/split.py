@@ -47,6 +47,12 @@ class SplitDemand(JointDemand):
         first = negative_share(self.share, -1e-9)
         return {"total demand": total, "first product's share": first, "second product's share": above_all}
 
+    def other_short_between(self, low: Floats, high: Floats) -> Floats:
+        # When one product just runs out, the other is short if the total exceeds the two stocks.
+        least, most = self.total.ends()
+        chances = np.array([low.sum(axis=0) < most, high.sum(axis=0) <= least]) * 1.0
+        return np.stack([chances, chances], axis=1)
+
     def flows(self, stock: Floats, rate: Floats) -> Flows:
         over_share = self.share.discrete
         outer, inner = (self.share, self.total) if over_share else (self.total, self.share)
