@@ -1,6 +1,7 @@
 """One request in progress, as a route's handler sees it."""
 
 import asyncio
+import contextlib
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from functools import partial
@@ -10,6 +11,7 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from fractile.api.interruption import TooSlowError
 from fractile.api.options import parse_options
 from fractile.api.replies import encode, json_reply
 from fractile.api.service import Service
@@ -80,11 +82,12 @@ class Call:
     async def answer(self, schema: type[Parsed], function: Callable[[Parsed], Any], quick: bool = False) -> Response:
         """Parse the body, call `function` on a worker, and reply with its result as JSON.
 
-        `quick` promises that a small body takes only milliseconds, which then skips the queue.
+        `quick` says that a small body takes milliseconds. It skips the queue, unless it proves slow after all.
         """
         request = await self.parse_if_small(schema)
         if quick and request is not None:
-            return json_reply(await self.service.quick.run(partial(function, request)))
+            with contextlib.suppress(TooSlowError):
+                return json_reply(await self.service.quick.run(partial(function, request)))
         return json_reply(await self.run(_answer, schema, function, await self.body(), self.limits))
 
     async def run(self, function: Callable[..., T], *arguments: Any) -> T:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
+from fractile.api.interruption import Interruptible
 from fractile.executors.failures import overloaded
 from fractile.planning.model import Json
 from fractile.planning.solve import solve_all
@@ -17,6 +18,8 @@ _Waiting = list[tuple[Request, asyncio.Future[Json]]]
 _MOST_WAITING = 2000
 _LARGEST_GROUP = 256
 _THREADS = 8
+_PATIENCE_SECONDS = 1.0
+_PATIENCE_FOR_EACH_REQUEST = 0.01
 
 
 class QuickLane:
@@ -24,7 +27,7 @@ class QuickLane:
 
     A lone solve is nearly all numpy's call overhead, so fifty cost little more than one. Nothing waits for company:
     a group is whatever came in during the solve before. Solves run in threads, so that the event loop, and with it
-    the health routes, stays alive even if one turns out slow.
+    the health routes, stays alive even if one turns out slow. That one is then stopped with a `TooSlowError`.
     """
 
     def __init__(self) -> None:
@@ -39,7 +42,7 @@ class QuickLane:
             raise overloaded(1)
         self._calls += 1
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._threads, function)
+            return await self._in_thread(function, _PATIENCE_SECONDS)
         finally:
             self._calls -= 1
 
@@ -58,14 +61,22 @@ class QuickLane:
         """End the threads."""
         self._threads.shutdown()
 
+    async def _in_thread(self, function: Callable[[], T], patience: float) -> T:
+        loop, call = asyncio.get_running_loop(), Interruptible(function)
+        alarm = loop.call_later(patience, call.interrupt)
+        try:
+            return await loop.run_in_executor(self._threads, call)
+        finally:
+            alarm.cancel()
+            call.interrupt()  # Does nothing, unless the wait was cancelled.
+
     async def _solve_waiting(self, kind: type[Request]) -> None:
-        waiting, loop = self._waiting[kind], asyncio.get_running_loop()
+        waiting = self._waiting[kind]
         try:
             while waiting:
                 requests, futures = zip(*waiting[:_LARGEST_GROUP], strict=True)
                 del waiting[:_LARGEST_GROUP]
-                answers = await loop.run_in_executor(self._threads, partial(_solve_apart_on_failure, requests))
-                for future, answer in zip(futures, answers, strict=True):
+                for future, answer in zip(futures, await self._solve_group(requests), strict=True):
                     if future.cancelled():
                         continue
                     if isinstance(answer, Exception):
@@ -75,12 +86,12 @@ class QuickLane:
         finally:
             del self._solvers[kind]
 
-
-def _solve_apart_on_failure(requests: Sequence[Request]) -> Sequence[Json | Exception]:
-    """The requests are from different callers, so a fault that one of them provokes must stay its own."""
-    try:
-        return solve_all(requests)
-    except Exception as error:
-        if len(requests) == 1:
-            return [error]
-    return [answer for request in requests for answer in _solve_apart_on_failure([request])]
+    async def _solve_group(self, requests: Sequence[Request]) -> Sequence[Json | Exception]:
+        patience = _PATIENCE_SECONDS + _PATIENCE_FOR_EACH_REQUEST * len(requests)
+        try:
+            return await self._in_thread(partial(solve_all, requests), patience)
+        except Exception as error:
+            if len(requests) == 1:
+                return [error]
+        # The requests are from different callers, so a fault or a delay that one provokes must stay its own.
+        return [answer for request in requests for answer in await self._solve_group([request])]

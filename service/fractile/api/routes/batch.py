@@ -1,12 +1,14 @@
 """Many problems in one call, split over all workers."""
 
 import asyncio
+import contextlib
 from functools import partial
 
 from starlette.responses import Response
 
 from fractile.api import batch_parts
 from fractile.api.call import SMALL_BODY, Call
+from fractile.api.interruption import TooSlowError
 from fractile.api.operations import Router
 from fractile.api.replies import json_reply
 from fractile.planning import batch
@@ -25,8 +27,9 @@ async def solve_batch(call: Call) -> Response:
     solve = partial(batch_parts.solve, limits=call.limits, request_id=call.request_id)
     if len(body) > SMALL_BODY:
         parts = await call.run(batch_parts.split, body, call.workers, call.limits)
-    elif whole := batch_parts.whole_if_quick(body, call.limits):
-        return json_reply(batch.join([await call.service.quick.run(partial(solve, whole))]))
     else:
+        if whole := batch_parts.whole_if_quick(body, call.limits):
+            with contextlib.suppress(TooSlowError):
+                return json_reply(batch.join([await call.service.quick.run(partial(solve, whole))]))
         parts = batch_parts.split(body, call.workers, call.limits)
     return json_reply(await asyncio.to_thread(batch.join, await call.map(solve, parts)))

@@ -1,5 +1,6 @@
 """One route for each model in the registry, and the decision at the dock."""
 
+import contextlib
 import inspect
 from typing import Any
 
@@ -7,6 +8,7 @@ from pydantic.alias_generators import to_camel
 from starlette.responses import Response
 
 from fractile.api.call import Call
+from fractile.api.interruption import TooSlowError
 from fractile.api.operations import Router
 from fractile.api.replies import json_reply
 from fractile.planning import dock
@@ -31,7 +33,8 @@ def _declare(model: Model[Any]) -> None:
     async def solve(call: Call) -> Response:
         request = await call.parse_if_small(model.request)
         if request is not None and model.is_quick(request):
-            return json_reply(await call.service.quick.solve(request))
+            with contextlib.suppress(TooSlowError):
+                return json_reply(await call.service.quick.solve(request))
         return await call.answer(model.request, solve_one)
 
 

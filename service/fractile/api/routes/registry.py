@@ -2,7 +2,5 @@
 
 from fractile.api.routes import analysis, batch, history, models
 
-ROUTERS = [
-    router for router in (models.router, batch.router, analysis.router, history.router) if hasattr(router, "operations")
-]
+ROUTERS = [models.router, batch.router, analysis.router, history.router]
 OPERATIONS = [operation for router in ROUTERS for operation in router.operations]
