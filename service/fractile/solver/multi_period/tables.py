@@ -24,7 +24,7 @@ class Axis:
         """Each point's cell, and how far across it the point lies: outside 0 to 1 beyond the ends."""
         position = np.interp(points, self._points, self._positions)
         cell = position.astype(np.intp)
-        np.clip(cell, 0, self.size - 2, out=cell)
+        np.minimum(np.maximum(cell, 0, out=cell), self.size - 2, out=cell)
         position -= cell
         return cell, position
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.multi_period.plan import TARGET_ACCURACY, refinement_error, total_weight
+from fractile.solver.multi_period.demand import own_atoms
+from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
 from fractile.solver.multi_period.wrong_product.axes import Ruler, interpolation_losses
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
@@ -18,12 +19,16 @@ from fractile.solver.multi_period.wrong_product.recursion import MixUpPlan, Peri
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Side, Stage
 
-_NODE_COUNTS = (16, 32, 64, 128, 256)
+_FIRST_NODES = 16
+_MOST_NODES = 300
 _LEVELS_PER_STOCK = 4
-# Orders priced on one grid, past which no finer one is tried: some ten seconds.
-_MOST_EVALUATIONS = 1.2e8
-_MOST_TABLE_ENTRIES = 8e6
+# Each grid has from this many times the nodes of the one before, on each axis, to that many.
+_LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.0
+# Orders priced on all grids together: about ten seconds.
+_MOST_EVALUATIONS = 9e7
+_MOST_TABLE_ENTRIES = 6e6
 _FIRST_PRECISION = 1e-3
+_FEW_ATOMS = 40
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Trial:
     nodes: list[Floats]
     losses: list[Floats]
     evaluations: int
+    tolerance: float
+
+    @property
+    def cost(self) -> float:
+        return float(self.parts.sum())
 
 
 def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, least_grids: int = 3) -> MixUpPlan:
@@ -45,25 +55,40 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
         terms.money_per_unit * (demand.mean + demand.sd).item()
         for terms, demand in zip(problem.terms, problem.covered, strict=True)
     )
-    scale, precision, costs = 0.01 * turnover, _FIRST_PRECISION, []
-    trial: Trial | None = None
-    for count in _NODE_COUNTS:
-        counts = [count] * 2 + [_LEVELS_PER_STOCK * count] * 2
-        earlier = zip(trial.nodes, trial.losses, strict=True) if trial else [()] * 4
-        nodes = [ruler.nodes(own, *known) for ruler, own, known in zip(rulers, counts, earlier, strict=True)]
-        trial = _solve_on(problem, nodes, precision, scale)
-        costs.append(float(trial.parts.sum()))
-        if len(costs) >= least_grids:
-            lost = sum(losses.sum() for losses in trial.losses)
-            error = max(refinement_error(costs), lost) + precision * scale * weight
-            too_large = (
-                4 * trial.evaluations > _MOST_EVALUATIONS or 4 * count**2 * problem.periods > _MOST_TABLE_ENTRIES
-            )
-            if error <= accuracy * abs(costs[-1]) + 1e-8 * turnover * weight or too_large:
-                break
-        scale, precision = max(abs(costs[-1]) / weight, 1e-6 * turnover), precision / 3
-    assert trial
-    return replace(trial.schedule.plan(trial.parts, error), negligible=1e-8 * turnover * weight)
+    negligible, largest = 1e-8 * turnover * weight, min(_MOST_NODES, (_MOST_TABLE_ENTRIES / problem.periods) ** 0.5)
+    count, growth = float(_FIRST_NODES), _MOST_GROWTH
+    trial = _solve_on(problem, _nodes(rulers, count, None), _FIRST_PRECISION, 0.01 * turnover)
+    costs, work = [trial.cost], trial.evaluations
+    while True:
+        affordable = min((max(_MOST_EVALUATIONS - work, 0) / max(trial.evaluations, 1)) ** 0.5, largest / count)
+        if len(costs) > 1:
+            error, allowed = _error(problem, rulers, trial, costs, growth), accuracy * abs(trial.cost) + negligible
+            if (error <= allowed and len(costs) >= least_grids) or affordable < _LEAST_GROWTH:
+                return replace(trial.schedule.plan(trial.parts, error), negligible=negligible)
+            growth = 1.2 * (error / allowed) ** 0.5 if len(costs) >= least_grids else _MOST_GROWTH
+        growth = max(min(growth, affordable, _MOST_GROWTH), _LEAST_GROWTH)
+        count *= growth
+        precision = _FIRST_PRECISION * (_FIRST_NODES / count) ** 2
+        trial = _solve_on(problem, _nodes(rulers, count, trial), precision, abs(trial.cost) / weight + 1e-6 * turnover)
+        costs.append(trial.cost)
+        work += trial.evaluations
+
+
+def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Floats]:
+    counts = [round(count)] * 2 + [round(_LEVELS_PER_STOCK * count)] * 2
+    known = zip(earlier.nodes, earlier.losses, strict=True) if earlier else [()] * 4
+    return [ruler.nodes(own, *found) for ruler, own, found in zip(rulers, counts, known, strict=True)]
+
+
+def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
+    """The larger of two measures that fail in different ways: the change between grids, and the loss within this one."""
+    lost = sum(map(Ruler.true_loss, rulers, trial.nodes, trial.losses))
+    smooth = not problem.is_lumpy and not any(own_atoms(demand, _FEW_ATOMS) for demand in problem.demands)
+    if smooth and len(costs) > 2:
+        change = 1.5 * abs(costs[-1] - costs[-2]) / (growth**2 - 1)
+    else:
+        change = max(abs(costs[-1] - costs[-2]) / (growth - 1), 0.1 * np.ptp(costs[-3:]))
+    return max(change, 1.5 * lost) + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 
 def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scale: float) -> Trial:
@@ -87,4 +112,4 @@ def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scal
                 losses[index] += weight * problem.discount * lost
             if period:
                 losses[2 + index] += weight * interpolation_losses(visit.level_costs, visit.level_mass, index)
-    return Trial(schedule, parts, nodes, losses, search.evaluations)
+    return Trial(schedule, parts, nodes, losses, search.evaluations, precision * scale)

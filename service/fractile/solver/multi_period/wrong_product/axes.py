@@ -16,8 +16,10 @@ from fractile.solver.multi_period.lattice import common_step, step_of
 from fractile.solver.multi_period.tables import Table
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
 
-# The share of nodes that ignores earlier grids, so that a region they wrongly avoided is refined all the same.
+# The share of nodes that ignores earlier grids, so that a region they wrongly avoided is refined all the same. That
+# is likelier where packs or minimums give the cost several hollows.
 _PRIOR_SHARE = 0.3
+_LUMPY_PRIOR_SHARE = 0.45
 _MOST_KINKS = 200
 
 
@@ -31,6 +33,7 @@ class Ruler:
 
     points: Floats
     prior: Floats
+    prior_share: float
     kinks: Floats
     step: float | None
     closed: bool
@@ -46,13 +49,14 @@ class Ruler:
         # Steeper than a logarithm near each centre, or the far field would take most of the nodes.
         distance = (points[:, None] - centres) / widths
         prior = (np.arctan(distance / 3) + 0.1 * np.arcsinh(distance)).sum(axis=1)
+        prior = (prior - prior[0]) / np.ptp(prior)
+        if problem.is_lumpy:
+            ripples = np.clip(points, *_usual_range(problem, index, after_delivery))
+            prior = 0.4 * prior + 0.6 * (ripples - ripples[0]) / np.ptp(ripples) if np.ptp(ripples) else prior
         atoms = own_atoms(problem.covered[index], _MOST_KINKS)
         kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else np.zeros(0)
-        whole = common_step(
-            [*map(step_of, problem.demands), *(n for each in problem.terms for n in (each.pack or None, each.on_hand))]
-        )
-        step = whole or step_of(problem.demands[index])
-        return cls(points, (prior - prior[0]) / np.ptp(prior), kinks, step, bool(whole))
+        share = _LUMPY_PRIOR_SHARE if problem.is_lumpy else _PRIOR_SHARE
+        return cls(points, prior, share, kinks, *_lattice(problem, index))
 
     def nodes(self, count: int, earlier: Floats | None = None, losses: Floats | None = None) -> Floats:
         """About `count` nodes, given what interpolation lost around each node of an `earlier` grid."""
@@ -62,20 +66,50 @@ class Ruler:
             wanted = np.convolve(np.cbrt(losses), [0.5, 0.5], "valid")
             found = np.concatenate([[0.0], np.cumsum(wanted)]) / wanted.sum()
             points = np.union1d(points, earlier)
-            share = _PRIOR_SHARE * np.interp(points, self.points, self.prior)
-            share += (1 - _PRIOR_SHARE) * np.interp(points, earlier, found)
-        nodes = np.interp(np.linspace(0, 1, count), share, points)
-        if self.step:
-            nodes = self._snapped(nodes, self.step)
+            share = self.prior_share * np.interp(points, self.points, self.prior)
+            share += (1 - self.prior_share) * np.interp(points, earlier, found)
+        asked = count
+        # Nodes merge when they are moved onto a lattice, so ask for more until enough are left.
+        for _ in range(4):
+            nodes = np.unique(self._snapped(np.interp(np.linspace(0, 1, asked), share, points)))
+            if nodes.size > 0.9 * count:
+                break
+            asked = round(asked * min(count / nodes.size, 2))
         nodes = np.union1d(nodes, self.kinks[: count // 4])
         low, high = self.points[[0, -1]]
         nodes = np.concatenate([[low], nodes[(nodes > low) & (nodes < high)], [high]])
         return nodes[np.diff(nodes, prepend=-np.inf) > 1e-9 * np.abs(nodes) + 1e-14 * (high - low)]
 
-    def _snapped(self, nodes: Floats, step: float) -> Floats:
-        spacing = np.maximum(np.gradient(nodes), 1e-9 * step)
-        unit = step if self.closed else step * 2.0 ** np.minimum(np.ceil(np.log2(spacing / step)), 0)
+    def true_loss(self, nodes: Floats, losses: Floats) -> float:
+        """The sum of `losses`, but for cells between which a closed problem's stock never falls."""
+        if not (self.closed and self.step):
+            return float(losses.sum())
+        widths = np.diff(nodes)
+        skipped = np.convolve(np.maximum(1 - (self.step / widths) ** 2, 0), [0.5, 0.5])
+        return float(losses @ skipped)
+
+    def _snapped(self, nodes: Floats) -> Floats:
+        if not self.step:
+            return nodes
+        halvings = np.ceil(np.log2(np.maximum(np.gradient(nodes) / self.step, 1e-9)))
+        unit = self.step if self.closed else self.step * 2.0 ** np.minimum(halvings, 0)
         return np.rint(nodes / unit) * unit
+
+
+def _lattice(problem: MixUpProblem, index: int) -> tuple[float | None, bool]:
+    """The step at whose multiples a product's cost has kinks, and whether its stock takes only those."""
+    own = step_of(problem.demands[index])
+    sizes = [(each.on_hand, each.low, each.pack, each.high if each.high < np.inf else 0.0) for each in problem.terms]
+    shared = common_step([*map(step_of, problem.demands), *sizes[0], *sizes[1]])
+    closed = bool(shared) and all(each.pack or not each.high for each in problem.terms)
+    return shared if shared and (closed or 16 * shared >= (own or 0)) else own, closed
+
+
+def _usual_range(problem: MixUpProblem, index: int, after_delivery: bool) -> tuple[float, float]:
+    """From a period's worth short to a smallest order and a period's worth over."""
+    mean, (least, most) = problem.demands[index].mean.item(), span(problem.covered[index], 0.05)
+    used = 0.0 if after_delivery else mean
+    return least - mean - used, most + 1.5 * problem.terms[index].smallest_order + mean - used
 
 
 def _ends(problem: MixUpProblem, index: int) -> tuple[float, float]:

@@ -66,6 +66,14 @@ class MixUpProblem:
             patterns.append(Pattern(weights, (self.fee or 0.0) * moved.sum()))
         return patterns
 
+    @cached_property
+    def is_lumpy(self) -> bool:
+        """Whether a pack or a minimum leaves ripples in the cost that a period's demand does not smooth out."""
+        return any(
+            max(terms.low * terms.has_gap, terms.pack / 1.5) > max(demand.sd.item(), 0.02 * demand.mean.item())
+            for terms, demand in zip(self.terms, self.demands, strict=True)
+        )
+
     @property
     def opening_stock(self) -> Floats:
         """Shaped (2, 1)."""

@@ -22,13 +22,13 @@ OrderCost = Callable[[Floats, Floats], Floats]
 Range = tuple[float, float]
 
 _HEXAGON = np.array([[1, -1, 0, 0, 1, -1], [0, 0, 1, -1, -1, 1]], float)
-# Unequal packs cannot keep the sum constant in one step each, but may come close with two of one.
-_KNIGHT_MOVES = np.array([[1, -1, 2, -2, 1, -1], [1, -1, -1, 1, -2, 2]], float)
 _MOST_ROUNDS = 200
 _SHRINK = 0.25
 _SCAN = np.linspace(0, 1, 9)
 # Arrays of this many elements stay in the processor's cache.
 _BLOCK = 16_000
+# A round takes as long to set up as it takes to price this many orders.
+_OVERHEAD = 1200
 _ROUNDING = 1e-13
 # Stocks that cost far more than the best ones are known to this share of the difference.
 _SHARE_OF_EXCESS = 0.1
@@ -46,41 +46,37 @@ class Descent:
 
     def run(self, cost: OrderCost, stock: Floats, value: Floats, rows: Ints, tolerance: Floats, rival: Floats) -> None:
         """Improve `order` and `value` at `rows`, until within `tolerance` of the least or sure not to beat `rival`."""
-        moves, packs = self._moves(), per_product(self.terms, "pack")
+        moves = self._moves()
         if not moves.size:
             return
-        finest = packs[moves.any(axis=1)].min()
+        # A move is at least a pack of each product that it changes, and the same length in both if packs allow.
+        shortest = (np.abs(moves) * per_product(self.terms, "pack")[:, None]).max(axis=0)[:, None]
         gained = np.zeros(rows.size, np.bool_)
         for _ in range(_MOST_ROUNDS):
             if not rows.size:
                 return
             step, here = self.step[rows], value[rows]
-            tried = np.array([self._moved(index, moves[index], rows, step) for index in (0, 1)])
+            length = np.maximum(step, shortest)
+            tried = np.array([self._moved(index, moves[index], rows, length) for index in (0, 1)])
             costs = in_blocks(cost, stock[:, rows], tried)
-            self.evaluations += costs.size
-            choice, each = costs.argmin(axis=0), np.arange(rows.size)
-            least = costs[choice, each]
-            better = least < here - 0.01 * tolerance[rows] - _ROUNDING * np.abs(here)
-            self.order[:, rows[better]] = tried[:, choice[better], each[better]]
-            value[rows[better]] = least[better]
+            self.evaluations += costs.size + _OVERHEAD
+            least = costs.min(axis=0)
+            better = least < here - 0.1 * tolerance[rows] - _ROUNDING * np.abs(here)
+            moved = rows_where(better)
+            self.order[:, rows[moved]] = tried[:, costs[:, moved].argmin(axis=0), moved]
+            value[rows[moved]] = least[moved]
             # A convex cost falls no further within a step of a point than it rises on the opposite side.
-            rise = costs.max(axis=0) - here
-            settled = (rise <= np.maximum(4 * tolerance[rows], here - rival[rows])) | (step <= finest)
-            settled &= ~better
-            scale = np.where(better, 1.0 + gained, np.where(settled, 1.0, _SHRINK))
-            self.step[rows] = np.maximum(step * scale, finest)
+            rise = np.where(step > shortest, costs, here).max(axis=0) - here
+            settled = ~better & (rise <= np.maximum(4 * tolerance[rows], here - rival[rows]))
+            self.step[rows] = step * np.where(better, 1.0 + gained, np.where(settled, 1.0, _SHRINK))
             rows, gained = rows[~settled], better[~settled]
 
     def _moves(self) -> Floats:
         free = [low < high for low, high in self.ranges]
-        if not all(free):
-            return np.outer(free, [1.0, -1.0]) if any(free) else np.zeros((2, 0))
-        return _HEXAGON if self.terms[0].pack == self.terms[1].pack else np.hstack([_HEXAGON, _KNIGHT_MOVES])
+        return _HEXAGON[:, ~_HEXAGON[np.logical_not(free)].any(axis=0)]
 
-    def _moved(self, index: int, moves: Floats, rows: Ints, step: Floats) -> Floats:
-        terms = self.terms[index]
-        stride = np.maximum(terms.in_packs(step), terms.pack)
-        return clip(self.order[index, rows] + moves[:, None] * stride, *self.ranges[index])
+    def _moved(self, index: int, moves: Floats, rows: Ints, length: Floats) -> Floats:
+        return clip(self.order[index, rows] + moves[:, None] * self.terms[index].in_packs(length), *self.ranges[index])
 
 
 def in_blocks(cost: OrderCost, stock: Floats, orders: Floats) -> Floats:
@@ -108,7 +104,6 @@ class OrderSearch:
         self._problem, self._stock, self._shape = problem, stock, shape
         self._precision, self._scale = precision, scale
         self._branches: list[tuple[Pattern, Descent]] = []
-        self._lumpy = any(terms.smallest_order for terms in problem.terms)
         self._other_evaluations = 0
 
     @property
@@ -135,7 +130,7 @@ class OrderSearch:
             least = np.minimum(least, value)
         winner = np.argmin(values, axis=0)
         order = np.array([descent.order for _, descent in self._branches])[winner, :, np.arange(winner.size)].T
-        if self._lumpy or len(values) > 1:
+        if problem.is_lumpy or len(values) > 1:
             self._look_further(costs, order, least, wanted, ranges, tolerance)
         return order, least
 
@@ -151,7 +146,7 @@ class OrderSearch:
     ) -> None:
         """Packs, minimums and fees leave hollows in later periods' costs, in which a descent can stop short."""
         cost, stock, terms = partial(self._problem.cost, costs), self._stock, self._problem.terms
-        offers = [self._scan(order, wanted)] if self._lumpy else []
+        offers = [self._scan(order, wanted)] if self._problem.is_lumpy else []
         if self._shape:
             offers.append(self._from_neighbours(order))
         for offered in offers:
