@@ -1,5 +1,6 @@
 """Solves any mix of requests, as one array computation for each group of like problems."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -11,7 +12,9 @@ from fractile.planning.arrays import size_class
 from fractile.planning.model import Answer, Json, Model
 from fractile.planning.registry import model_of
 from fractile.schemas.base import Request
+from fractile.solver.descent import unsolvable
 
+_LOG = logging.getLogger(__name__)
 # Enough problems to spread numpy's overhead, few enough to stay in the processor's cache.
 _GROUP_SIZE = 2500
 _TABLE_VALUES = 2_000_000
@@ -50,5 +53,10 @@ def _solve_group(model: Model[Any], requests: Sequence[Request]) -> list[Answer]
     except FractileError as error:
         if len(requests) == 1:
             return [error]
+    except (ArithmeticError, ValueError, IndexError):
+        # An overflow can surface in many ways, and must not cost the other problems their answers.
+        if len(requests) == 1:
+            _LOG.exception("The %s solver broke down", model.key)
+            return [unsolvable()]
     half = len(requests) // 2
     return _solve_group(model, requests[:half]) + _solve_group(model, requests[half:])

@@ -33,6 +33,8 @@ class Bounded:
         return core_schema.chain_schema([not_boolean, number], serialization=core_schema.simple_ser_schema("any"))
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        while "steps" not in schema:  # A field's own validators wrap the chain.
+            schema = schema["schema"]
         return handler(schema["steps"][-1])
 
 

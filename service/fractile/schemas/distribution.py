@@ -37,6 +37,7 @@ _OPTIONAL: dict[str, tuple[str, ...]] = {"beta": ("low", "high"), "empirical": (
 _NEVER_NEGATIVE = ("lognormal", "gamma", "poisson", "negative_binomial")
 # An sd typed as the root of the mean, to the digits that a double holds, is still a Poisson.
 POISSON_SLACK = 1e-9
+_MOST_SD_PER_MEAN = 10_000
 
 
 class Distribution(Request):
@@ -95,6 +96,12 @@ class Distribution(Request):
         mean, sd = self.mean or 0.0, self.sd or 0.0
         if mean < 0 or (mean == 0 and sd > 0):
             raise refuse("mean", f"Send a mean above 0: a {self.type} has no negative values. Or use a normal.")
+        if sd > _MOST_SD_PER_MEAN * mean:
+            raise refuse(
+                "sd",
+                f"Send an sd of at most {_MOST_SD_PER_MEAN:,} times the mean, in the same unit. For rare large "
+                "amounts, send empirical values with weights.",
+            )
         if self.type == "negative_binomial" and sd > 0 and sd * sd < mean * (1 - POISSON_SLACK):
             raise refuse(
                 "sd",

@@ -36,11 +36,18 @@ class Minimum(NamedTuple):
 
 
 def descend(
-    curve: Curve, start: Floats, low: Floats, high: Floats, spread: Floats, stride: Floats | None = None
+    curve: Curve,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    spread: Floats,
+    stride: Floats | None = None,
+    ceiling: Floats | None = None,
 ) -> Minimum:
     """The minimum within the range. `spread` is the width of the function's bend.
 
-    `stride` is how far from the start the minimum may be, if that is known to be less than the spread.
+    `stride` is how far from the start the minimum may be, if that is known to be less than the spread. A search
+    whose minimum is sure to lie above its `ceiling` stops early, wherever it is.
     """
     x = clip(start, low, high)
     at = curve.probe(x)
@@ -56,6 +63,8 @@ def descend(
         at_left, at_right = np.where(falling, at, at_left), np.where(falling, at_right, at)
         width, grain = right - left, 1e-14 * (np.abs(x) + spread)
         bend = at_right[1] - at_left[1]
+        rise = (at_left[0] - at_right[0] + at_right[1] * width) / bend
+        lowest = at_left[0] + at_left[1] * rise
 
         step = -slope / curvature
         # Beside a pole or the edge of a flat stretch a step is short although the minimum is far away.
@@ -65,6 +74,8 @@ def descend(
         noise = 1e-15 * (np.abs(at_left[0]) + np.abs(at_right[0]) + bend * np.abs(x))
         at_kink = ~settled & ~at_limit & ((np.abs(value - promised) <= noise) | (width <= 4 * grain))
         finished = settled | at_limit | at_kink
+        if ceiling is not None:
+            finished |= (width < np.inf) & (lowest > ceiling[rows])
         if finished.any():
             done, blended = rows_where(finished), rows_where(at_kink)
             position[rows[done]] = np.where(settled, clip(x + step, low, high), x)[done]
@@ -80,7 +91,6 @@ def descend(
         newton = x + step
         by_newton = (curvature > 0) & (newton >= left) & (newton <= right) & (np.abs(step) <= 0.6 * step_before)
         by_newton &= bracketed | (np.abs(step) <= stride)
-        rise = (at_left[0] - at_right[0] + at_right[1] * width) / bend
         crossing = clip(left + rise, left + grain, right - grain)
         by_tangents = bracketed & ~by_newton & (np.abs(crossing - x) <= 0.6 * step_before)
         by_tangents &= (rise > -1e3 * grain) & (rise < width + 1e3 * grain)
@@ -93,7 +103,7 @@ def descend(
         share = np.where(by_secant, np.where(secant < 0.5, 1.6 * secant + 0.02, 1.6 * secant - 0.62), 0.5)
         cautious = np.where(bracketed, left + share * width, np.where(falling, x + stride, x - stride))
         following = clip(np.where(by_newton, newton, np.where(by_tangents, crossing, cautious)), low, high)
-        promised = np.where(by_tangents, at_left[0] + at_left[1] * rise, np.inf)
+        promised = np.where(by_tangents, lowest, np.inf)
         stride = np.where(by_newton, stride, 4 * stride)
         step_before, last_step = last_step, np.where(by_newton | by_tangents, np.abs(following - x), width)
         x, last_curvature, last_width = following, curvature, width

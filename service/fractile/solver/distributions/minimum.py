@@ -114,7 +114,14 @@ class _Fitted(_Minimum):
         figures[:, used] = [left + half, 1 / half, *powers[::-1], after[used] - sum_down(powers)]
         ends = np.minimum(first.low, second.low), np.minimum(first.high, second.high)
         mean, sd = marks[0] + after[:, 0] + area[:, 0], np.maximum(first.sd, second.sd)
-        return cls(mean, sd, *ends, _Table(end, figures.reshape(len(figures), -1)), np.arange(size), marks)
+        return cls(
+            mean,
+            sd,
+            *ends,
+            _Table(end, figures.reshape(len(figures), -1)),
+            np.arange(size),
+            _thinned(marks, first, second),
+        )
 
     def tail(self, y: Floats) -> Tail:
         inside = clip(y, self.marks[0], self.marks[-1])
@@ -129,6 +136,15 @@ class _Fitted(_Minimum):
             loss += power
         pdf = np.maximum(2 * half_bend * rate * rate, 0) * (y >= inside)
         return Tail(np.maximum(loss, 0) + np.maximum(inside - y, 0), clip(-slope * rate, 0, 1), pdf)
+
+
+def _thinned(marks: Floats, first: Variable, second: Variable) -> Floats:
+    """Unbounded families have no corners, so that marks close together only cost an integral more panels."""
+    closest, marks = 3 * np.minimum(first.sd, second.sd) * (np.isinf(first.high) & np.isinf(second.high)), marks.copy()
+    for index in range(1, len(marks) - 1):
+        crowded = (marks[index] - marks[index - 1] < closest) | (marks[-1] - marks[index] < closest)
+        marks[index] = np.where(crowded, marks[index - 1], marks[index])
+    return marks
 
 
 def _fit(first: Distribution, second: Distribution, marks: Floats) -> tuple[Ints, Floats, Floats, Floats]:

@@ -17,18 +17,25 @@ _STEEPEST_KINK = 10.0
 _SWAP = np.array([[1.0], [-1.0]])
 
 
-def minimise(surface: Surface, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The best orders and their value. Of equal ones, the smallest total and then the most even split."""
-    quantity = clip(start, low, high)
-    if not surface.curved:
-        return _by_total(surface, quantity, low, high)
-    quantity, value, settled = newton(surface, quantity, low, high)
-    if (rest := rows_where(~settled)).size:
-        quantity[:, rest], value[rest] = _by_total(surface.take(rest), quantity[:, rest], low[:, rest], high[:, rest])
+def minimise(
+    surface: Surface, start: Floats, low: Floats, high: Floats, ceiling: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The best orders and their value. Of equal ones, the smallest total and then the most even split.
+
+    Where the best value lies above `ceiling`, any orders may be returned, with their own value.
+    """
+    quantity, value = clip(start, low, high), np.empty(start.shape[1])
+    rest, ceiling = np.arange(value.size), np.full(value.size, np.inf) if ceiling is None else ceiling
+    if surface.curved:
+        quantity, value, settled = _newton(surface, quantity, low, high)
+        rest = rows_where(~settled)
+    if rest.size:
+        bounds = low[:, rest], high[:, rest], ceiling[rest]
+        quantity[:, rest], value[rest] = _by_total(surface.take(rest), quantity[:, rest], *bounds)
     return quantity, value
 
 
-def newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
+def _newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
     """The best orders found, their value, and whether they are a strict local minimum."""
     found, value, settled = x.copy(), np.empty(x.shape[1]), np.zeros(x.shape[1], np.bool_)
     rows, radius = np.arange(value.size), np.full(value.size, 1.5)
@@ -107,6 +114,15 @@ class _BestSplit(Batch):
         self.guess[:], self.doubt[:] = (best.position, total - best.position), 1e-4
         return best
 
+    def most_even(self, total: Floats) -> Floats:
+        """Of the best splits of a total, the one nearest to the middle."""
+        first, narrower = self.split(total).position, self.surface.spread.min(axis=0)
+        middle = clip(0.5 * total, *_split_range(total, self.low, self.high))
+        line = _split_line(self.surface, total, self.surface.tilt * np.sign(first - middle))
+        ends = np.minimum(first, middle), np.maximum(first, middle)
+        first = descend(line, first, *ends, narrower, 1e-5 * narrower).position
+        return np.array([first, total - first])
+
     def probe(self, total: Floats) -> Floats:
         first, (value, slope, curvature, g1, g2, h11, h12, h22), jump = self.split(total)
         least, most = _split_range(total, self.low, self.high)
@@ -124,16 +140,15 @@ class _BestSplit(Batch):
         return np.array([value, g2 + share * (g1 - g2) + tilt, bend, *self.guess])
 
 
-def _by_total(surface: Surface, start: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _by_total(surface: Surface, start: Floats, low: Floats, high: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
     splits = _BestSplit(surface, low, high, start.copy(), np.full(start.shape[1], 0.2))
-    spread, narrower = surface.spread.sum(axis=0), surface.spread.min(axis=0)
-    total, at, _ = descend(splits, start.sum(axis=0), low.sum(axis=0), high.sum(axis=0), spread, 0.3 * spread)
-    first = _BestSplit(surface, low, high, at[3:], np.full(total.size, 1e-4)).split(total).position
-    # Of equally good splits, the one nearest to the middle.
-    middle = clip(0.5 * total, *_split_range(total, low, high))
-    line = _split_line(surface, total, surface.tilt * np.sign(first - middle))
-    first = descend(
-        line, first, np.minimum(first, middle), np.maximum(first, middle), narrower, 1e-5 * narrower
-    ).position
-    quantity = clip(np.array([first, total - first]), low, high)
+    spread, (least, most) = surface.spread.sum(axis=0), (low.sum(axis=0), high.sum(axis=0))
+    # The search sees the cost with its tilt, and must not give up on a tie.
+    ceiling = ceiling + 1e-9 * np.abs(ceiling) + surface.tilt * np.minimum(most, 1e15)
+    total, at, _ = descend(splits, start.sum(axis=0), least, most, spread, 0.3 * spread, ceiling)
+    quantity = at[3:].copy()
+    if (rows := rows_where(~(at[0] > ceiling))).size:
+        splits = _BestSplit(surface, low, high, quantity, np.full(total.size, 1e-4)).take(rows)
+        quantity[:, rows] = splits.most_even(total[rows])
+    quantity = clip(quantity, low, high)
     return quantity, surface.probe(quantity)[0]

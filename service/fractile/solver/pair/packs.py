@@ -21,9 +21,9 @@ _LONGEST_TIE = 30
 def minimise(surface: Surface, box: Box, start: Floats, ceiling: Floats | None = None) -> tuple[Floats, Floats, Floats]:
     """The best feasible orders in each box, their value, and a bound below which no feasible order lies.
 
-    A box whose real minimum lies above `ceiling` is of no use to the caller. It keeps that minimum, packs or not.
+    A box whose real minimum lies above `ceiling` is of no use to the caller. It gets any real orders.
     """
-    quantity, value = convex.minimise(surface, start, box.low, box.high)
+    quantity, value = convex.minimise(surface, start, box.low, box.high, ceiling)
     quantity = clip(tidy(quantity, np.maximum(quantity, surface.spread)), box.low, box.high)
     bound = value.copy()
     packed = ((box.pack > 0) & (box.low < box.high)).any(axis=0)

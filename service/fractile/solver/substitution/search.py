@@ -29,6 +29,8 @@ def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floa
         box = _cut(box, np.full(box.owner.size, axis), order[box.owner])[0]
     best, least, floor = start, np.full(size, np.inf), np.full(size, np.inf)
     near, was_loose = start[:, box.owner], np.zeros(size, np.bool_)
+    if not cost.curved:
+        best, least = _any_order(cost, box, near)
     for rounds in range(_MOST_ROUNDS + 1):
         own = cost.take(box.owner)
         relaxed = own.relax(box, near)
@@ -58,12 +60,20 @@ def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floa
     return best, np.maximum(least - floor, 0)
 
 
+def _any_order(cost: SwitchingCost, box: Box, near: Floats) -> tuple[Floats, Floats]:
+    """A feasible order and its cost, which spares the slow searches of boxes that cannot beat it."""
+    orders = OrderLimits(box.low, box.high, box.pack, box.owner < 0).neighbours(tidy(near, near))[0]
+    values = cost.take(box.owner).probe(orders)[0]
+    chosen = ties.best_of(box.owner, orders, values, cost.rounding)
+    return orders[:, chosen], values[chosen]
+
+
 def _where_to_cut(box: Box, relaxed: Relaxation, quantity: Floats, gap: Floats, rounds: int) -> tuple[Ints, Floats]:
     """At the order that is loosest. A gap that neither order explains shrinks with the box's longer side."""
     width, columns, looseness = box.high - box.low, np.arange(gap.size), relaxed.looseness(quantity)
     explained = looseness.max(axis=0) > 0.25 * gap
     axis = np.where(explained, looseness.argmax(axis=0), (width / relaxed.surface.spread).argmax(axis=0))
-    # Halving the other order's range can make the bound tighter by orders of magnitude, but need not, so they alternate.
+    # Halving the other order's range can tighten the bound a thousandfold, but need not, so the two alternate.
     crosswise = (
         explained & relaxed.is_overdone(quantity)[axis, columns] & (width[1 - axis, columns] > 0) & (rounds % 3 > 0)
     )
