@@ -10,7 +10,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 
 
 def test_generated_requests_get_documented_replies(tmp_path):
-    settings = Settings(workers=2, time_limit_seconds=2, max_runs=20_000, max_periods=4, max_sweep_points=20)
+    settings = Settings(workers=1, time_limit_seconds=2, max_runs=20_000, max_periods=4, max_sweep_points=20)
     with serve_in_thread(settings) as url, connect(url) as client:
         options = {"--checks": CHECKS, "--phases": "fuzzing", "--seed": "1", "--max-examples": "5"}
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{url}/openapi.json", "--include-method", "POST"]

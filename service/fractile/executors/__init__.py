@@ -6,16 +6,19 @@ with open_executor(Settings()) as executor:
 """
 
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from fractile.errors import FractileError
 from fractile.executors.base import Executor, Job
 from fractile.executors.local import LocalExecutor
-from fractile.settings import Settings
+
+if TYPE_CHECKING:  # Every worker imports this package, and has no use for the settings.
+    from fractile.settings import Settings
 
 __all__ = ["Executor", "Job", "open_executor"]
 
 
-def open_executor(settings: Settings) -> Executor:
+def open_executor(settings: "Settings") -> Executor:
     """The executor that the settings ask for. Its workers start when a `with` block is entered."""
     if settings.dask_scheduler is None:
         return LocalExecutor(settings.workers, settings.max_queue)
