@@ -161,12 +161,13 @@ def request(rng, model, limits=True):
         data = {"products": [first, second], "recourse_cost": rng.choice([None, 0, *rng.uniform(0, 200, 2)])}
     else:
         data = _substitution(rng, [first, second]) if model == "substitution" else {"product": first}
-    return _plain(data)
+    return plain(data)
 
 
-def _plain(data):
+def plain(data):
+    """JSON data from data that holds numpy scalars and `None`."""
     if isinstance(data, dict):
-        return {name: _plain(value) for name, value in data.items() if value is not None}
+        return {name: plain(value) for name, value in data.items() if value is not None}
     if isinstance(data, list):
-        return [_plain(value) for value in data]
+        return [plain(value) for value in data]
     return data.item() if isinstance(data, np.generic) else data

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import elementwise
 
-from fractile.limits import LARGEST_NUMBER
 from fractile.solver.arrays import Batch, Bools, Floats, Ints, rows_where, tidy
 from fractile.solver.problem import Optimum
 from fractile.solver.single_product import SingleProduct, nudge_of
 
-_FARTHEST = 100 * LARGEST_NUMBER
+# In multiples of the demand. Further out, a level is mostly rounding.
+_FARTHEST = 1e7
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
 def _climb(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Floats]:
     """In growing strides: an order that fails, the next that reaches the level (or NaN), and the best one seen."""
     (limits,) = problem.limits
-    top = np.minimum(limits.high, limits.round_down(np.full(limits.low.shape, _FARTHEST)))
+    top = np.minimum(limits.high, limits.round_up(limits.low + _FARTHEST * problem.size))
     failing, reaching = limits.low.copy(), np.full(top.shape, np.nan)
     before_best, best, after_best, least = np.zeros((4, top.size))
     least += np.inf

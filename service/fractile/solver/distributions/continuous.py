@@ -104,12 +104,12 @@ class Gamma(Continuous):
 
     def tail(self, y: Floats) -> Tail:
         positive = np.maximum(y, 1e-200)
-        kernel = np.exp(self.peak + log_fall(self.shape, positive / self.mean)) * (y > 0)
+        kernel = np.exp(self.peak + log_fall(self.shape, positive / self.mean)) * (y > 1e-200)
         sf = self.sf(y)
         return Tail((self.mean - y) * sf + kernel * (self.mean / self.shape), sf, kernel / positive)
 
     def sf(self, y: Floats) -> Floats:
-        return special.gammaincc(self.shape, np.maximum(y, 0) * (self.shape / self.mean))
+        return special.gammaincc(self.shape, np.where(y > 1e-200, y, 0) * (self.shape / self.mean))
 
     def isf(self, probability: Floats) -> Floats:
         return special.gammainccinv(self.shape, probability) * (self.mean / self.shape)
@@ -212,7 +212,7 @@ class Beta(Continuous):
         width, total = self.high - self.low, self.alpha + self.beta
         below, above = clip((y - self.low) / width, 1e-200, 1), clip((self.high - y) / width, 1e-200, 1)
         falls = log_fall(self.alpha, below * total / self.alpha) + log_fall(self.beta, above * total / self.beta)
-        kernel = np.exp(self.peak + falls) * ((y > self.low) & (y < self.high))
+        kernel = np.exp(self.peak + falls) * (np.minimum(below, above) > 1e-200)
         sf = self.sf(y)
         return Tail((self.mean - y) * sf + kernel * width / total, sf, kernel / (below * above * width))
 
@@ -222,7 +222,7 @@ class Beta(Continuous):
         # Measured from the nearer end, since a pole there holds mass closer to it than 1 - share can express.
         near_low = below < np.minimum(above, 1e-3)
         first, second = np.where(near_low, self.alpha, self.beta), np.where(near_low, self.beta, self.alpha)
-        share = special.betainc(first, second, np.where(near_low, below, above))
+        share = special.betainc(first, second, np.where(near_low, below, above) * (np.minimum(below, above) > 1e-200))
         return np.where(near_low, 1 - share, share)
 
     def isf(self, probability: Floats) -> Floats:

@@ -135,7 +135,8 @@ class _Fitted(_Minimum):
             loss *= position
             loss += power
         pdf = np.maximum(2 * half_bend * rate * rate, 0) * (y >= inside)
-        return Tail(np.maximum(loss, 0) + np.maximum(inside - y, 0), clip(-slope * rate, 0, 1), pdf)
+        sf = clip(-slope * rate, (y <= self.marks[0]) * 1.0, 1)
+        return Tail(np.maximum(loss, 0) + np.maximum(inside - y, 0), sf, pdf)
 
 
 def _thinned(marks: Floats, first: Variable, second: Variable) -> Floats:
