@@ -110,7 +110,7 @@ def _check(source: Source, found: Found) -> None:
         detail = (
             f"No column is recognised as {' or '.join(header.missing)}. {seen} Set the option columns to {setting}."
         )
-        raise SheetError(detail, place, "missing_column")
+        raise SheetError(f"{detail} {header.shape.hint}".strip(), place, "missing_column")
     for name, columns in header.rivals.items():
         first, second = (text_of(header.cells[column]) for column in columns[:2])
         choice = first if first != second else f"column {columns[0] + 1}"

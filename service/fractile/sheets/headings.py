@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain, repeat
 
 from fractile.sheets.grid import Cell, text_of
 
@@ -23,17 +24,18 @@ class Shape:
     """What a kind of table holds.
 
     Each field has patterns for its plain headings, best first; its own name is always the best. The first required
-    field is the key, which every row must have. `spread` picks the headings that are themselves data, such as dates,
-    and `sniff` finds a field by the first cell below a heading that is not known. Where two headings are equally good
-    for a `minor` field, the first is taken.
+    field is the key, which every row must have. `spread` tells from a heading and the cell below it that the
+    heading is itself data, such as a date. `sniff` finds a field by the cell below a heading that is not known. Where
+    two headings are equally good for a `minor` field, the first is taken. `hint` ends the error for a missing column.
     """
 
     name: str
     fields: Mapping[str, Sequence[str]]
     required: tuple[str, ...]
     minor: frozenset[str] = frozenset()
-    spread: Callable[[Cell], bool] | None = None
+    spread: Callable[[Cell, Cell], bool] | None = None
     sniff: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
+    hint: str = ""
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,11 @@ def read_header(shape: Shape, cells: Sequence[Cell], below: Sequence[Cell], stat
             if len(free) > 1 and name not in shape.minor:
                 rivals[name] = free
     taken = set(columns.values())
-    spread = [at for at, cell in enumerate(cells) if at not in taken and shape.spread and shape.spread(cell)]
+    pairs = list(enumerate(zip(cells, chain(below, repeat("")), strict=False)))
+    spread = [at for at, (cell, under) in pairs if at not in taken and shape.spread and shape.spread(cell, under)]
     taken.update(spread)
     for name, looks_right in shape.sniff.items():
         if name not in columns and name not in stated and (spread or not shape.spread):
-            pairs = enumerate(zip(cells, below, strict=False))
             found = [at for at, (cell, under) in pairs if at not in taken and looks_right(under)]
             if len(found) == 1 and not looks_right(cells[found[0]]):
                 columns[name] = found[0]

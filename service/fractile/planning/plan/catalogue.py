@@ -18,10 +18,10 @@ def _folded(code: str) -> str:
     return unicodedata.normalize("NFKC", code).translate(_TYPOGRAPHY).casefold().removeprefix("'")
 
 
-def _as_number(code: str) -> str:
-    """What is left of a code once a spreadsheet has taken it for a number."""
+def _retyped(code: str) -> str:
+    """What is left of a code once a spreadsheet has taken it for a number, or a person has retyped its dashes."""
     digits = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", _folded(code))
-    return digits[1] if digits else ""
+    return digits[1] if digits else re.sub(r"(?<=\w)[-_ ]+(?=\w)", " ", _folded(code))
 
 
 class Catalogue:
@@ -30,7 +30,7 @@ class Catalogue:
     def __init__(self, items: Sequence[Item]) -> None:
         self.items = items
         self._exact = {item.sku: index for index, item in reversed(list(enumerate(items))) if item.sku}
-        self._by_folded, self._by_number = self._index(_folded), self._index(_as_number)
+        self._by_folded, self._by_retyped = self._index(_folded), self._index(_retyped)
 
     def _index(self, key: Callable[[str], str]) -> dict[str, int]:
         index: dict[str, int] = {}
@@ -49,7 +49,7 @@ class Catalogue:
         code = text_of(cell)
         if code in self._exact:
             return self._exact[code]
-        return self._by_folded.get(_folded(code), self._by_number.get(_as_number(code), UNKNOWN))
+        return self._by_folded.get(_folded(code), self._by_retyped.get(_retyped(code), UNKNOWN))
 
     def knows(self, cell: Cell) -> bool:
         """Whether a cell names an item."""

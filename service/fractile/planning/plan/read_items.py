@@ -27,6 +27,8 @@ _NEAR_ONE = ("fill_rate", "in_stock_probability", "service_level", "yield_mean",
 _FRACTIONS = (*_NEAR_ONE, "yield_sd", "physical_factor_sd", "error_probability", "substitution_rate")
 # ERP systems write 0 for a limit that is not set.
 _UNSET_AT_ZERO = ("pack_size",)
+# A 0 in place of one of these would make an order far too large.
+_ESSENTIAL = ("on_hand", "unit_cost")
 _ROUNDED_CODE = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _LONGEST_SKU = 200
 
@@ -121,9 +123,9 @@ def _item(file: File, numbers: Numbers, headings: dict[str, str], row: int) -> I
             given[name] = value
         elif numbers.bad[row, column]:
             item.faults.setdefault("items", file.error(numbers.fault(row, column)))
-        elif name == "on_hand" and numbers.unknown[row, column]:
-            item.fail(name, f"Write the stock, or 0 for none; not {echo(table.cell(row, column))}.", "invalid_cell")
-        elif name == "on_hand" or (numbers.unknown[row, column] and _unit_of(name) == Unit.MONEY):
+        elif name in _ESSENTIAL and numbers.unknown[row, column]:
+            item.fail(name, f"Write a number, or 0 for none; not {echo(table.cell(row, column))}.", "invalid_cell")
+        elif name in _ESSENTIAL or (numbers.unknown[row, column] and _unit_of(name) == Unit.MONEY):
             item.warn("empty_cell", f"{name} has no value, and is taken as {'none' if 'recourse' in name else 0}.")
     item.terms = {name: given.pop(name) for name in ProductTerms.model_fields if name in given}
     try:

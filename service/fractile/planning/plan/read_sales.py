@@ -13,12 +13,13 @@ from fractile.planning.plan.item import Item, Sales
 from fractile.planning.plan.periods import DAYS_IN, Calendar, Ints, calendar_of
 from fractile.schemas.plan import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
-from fractile.sheets.grid import SheetError, echo
+from fractile.sheets.grid import Cell, SheetError, echo
 from fractile.sheets.headings import Shape
 from fractile.sheets.numbers import Numbers, Unit, read_numbers
 from fractile.sheets.table import Table, is_total
 
 _WRITE_A_DATE = "Write a date such as 2025-01-31"
+_IF_WIDE = "If the file has a column for each product, head each with its sku from the items file."
 
 
 class Entries(NamedTuple):
@@ -37,9 +38,15 @@ def read_sales(file: File, catalogue: Catalogue, options: PlanOptions) -> None:
     """Give each item its sales."""
     by_date, by_sku = ({name: vocabulary.SALES[name]} for name in ("date", "sku"))
     shapes = [
-        Shape("long", vocabulary.SALES, ("sku", "date", "quantity"), sniff={"date": looks_like_date}),
-        Shape("transposed", by_sku, ("sku",), spread=looks_like_date, sniff={"sku": catalogue.knows}),
-        Shape("wide", by_date, ("date",), spread=catalogue.knows, sniff={"date": looks_like_date}),
+        Shape("long", vocabulary.SALES, ("sku", "date", "quantity"), sniff={"date": looks_like_date}, hint=_IF_WIDE),
+        Shape("transposed", by_sku, ("sku",), spread=_heads_a_period, sniff={"sku": catalogue.knows}),
+        Shape(
+            "wide",
+            by_date,
+            ("date",),
+            spread=lambda heading, _: catalogue.knows(heading),
+            sniff={"date": looks_like_date},
+        ),
     ]
     table = file.open(shapes, catalogue.codes)
     layout = file.reading["layout"] = table.found.header.shape.name
@@ -55,6 +62,10 @@ def read_sales(file: File, catalogue: Catalogue, options: PlanOptions) -> None:
         for item in catalogue.items:
             if item.sales is None:
                 item.sales = Sales(none, np.zeros(0), none > 0, calendar.length, DAYS_IN[calendar.period])
+
+
+def _heads_a_period(heading: Cell, below: Cell) -> bool:
+    return looks_like_date(heading) and not looks_like_date(below)
 
 
 def _row_dates(file: File, options: PlanOptions) -> tuple[Ints, Bools, Callable[[int], str]]:
@@ -158,7 +169,7 @@ def _distribute(file: File, items: Sequence[Item], entries: Entries, calendar: C
     stocked_out = np.bincount(which, entries.stocked_out[used], keys.size) > 0
     for index, rows in rows_of_each(keys // length, np.ones(keys.size, np.bool_)):
         item, sold = items[index], totals[rows]
-        if unknown := int(np.isnan(sold).sum()):
+        if (unknown := int(np.isnan(sold).sum())) and "sales" not in item.faults:
             item.warn("empty_cell", f"The sales of {unknown} periods have no value, and those periods are left out.")
         if returns := int((sold < 0).sum()):
             item.warn("negative_sales", f"Returns exceed sales in {returns} periods, which count as zero.")

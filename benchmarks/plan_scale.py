@@ -1,0 +1,84 @@
+"""Time and memory of an order sheet, from the files' bytes to the workbook's, in one process.
+
+python -m benchmarks.plan_scale [--items 10000]
+"""
+
+import argparse
+import datetime
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from fractile.planning.plan import make_plan
+
+DAYS = 100
+
+
+def write_exports(folder: Path, count: int) -> None:
+    """A row of sales for each item and day. Half the items have receipts, a quarter counts, and a fifth a partner."""
+    rng = np.random.default_rng(0)
+    skus = [f"{number:06d}" for number in range(count)]
+    items = ["sku,on_hand,unit_cost,selling_price,holding_cost,pack_size,cover_days,fill_rate,recourse_cost,"]
+    items[0] += "substitute,substitution_rate"
+    sales, receipts, counts = ["date,sku,quantity,stocked_out"], ["sku,ordered,received,received_sku"], []
+    dates = [datetime.date(2025, 1, 1) + datetime.timedelta(day) for day in range(DAYS)]
+    for number, sku in enumerate(skus):
+        mean, cost, partner = rng.lognormal(2, 1.4), rng.uniform(1, 50), skus[min(number ^ 1, count - 1)]
+        confused, substitutes = number % 20 < 2, number % 20 in (2, 3)
+        items.append(
+            f"{sku},{rng.poisson(2 * mean)},{cost:.2f},{cost * rng.uniform(1.3, 3):.2f},{cost * 0.02:.2f},"
+            f"{rng.choice([1, 6, 12])},{rng.choice([7, 14])},{'0.9' if number % 7 == 0 else ''},"
+            f"{'40' if confused else ''},{f'{partner},0.5' if substitutes else ','}"
+        )
+        demand = rng.poisson(rng.gamma(5, mean / 5, DAYS))
+        stock = np.ceil(1.5 * mean) if number % 5 == 0 else np.inf
+        sales += [
+            f"{day},{sku},{min(units, stock):.0f},{int(units >= stock)}"
+            for day, units in zip(dates, demand, strict=True)
+        ]
+        for ordered in rng.integers(20, 400, 20 * (number % 2 == 0 or confused)):
+            received = round(ordered * rng.choice([1, 1, 1, rng.uniform(0.8, 1.05)]))
+            receipts.append(f"{sku},{ordered},{received},{partner if confused and rng.random() < 0.05 else sku}")
+        for recorded in rng.integers(20, 400, 12 * (number % 4 == 0)):
+            counts.append(f"{sku},{recorded},{round(recorded * rng.normal(0.97, 0.03))}")
+    tables = {"items": items, "sales": sales, "receipts": receipts, "counts": ["sku,recorded,counted", *counts]}
+    for name, rows in tables.items():
+        (folder / f"{name}.csv").write_text("\n".join(rows))
+
+
+def _plan(folder: Path) -> tuple[float, float, int]:
+    start = time.perf_counter()
+    plan = make_plan({path.stem: path.read_bytes() for path in folder.iterdir()}, format="xlsx")
+    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), plan.failed
+
+
+def measure(count: int) -> tuple[float, float, int]:
+    """Seconds, peak megabytes and items with an error, in a fresh process so that the peak is the plan's own."""
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        pool.submit(write_exports, Path(folder), count).result()
+        return pool.submit(_plan, Path(folder)).result()
+
+
+def main(largest: int = 10_000) -> None:
+    """Print the table."""
+    print(
+        "| Items | Sales rows | Time | Share of the largest | Peak memory | Items with an error |\n" + "|---" * 6 + "|"
+    )
+    results = {count: measure(count) for count in (largest // 10, largest)}
+    for count, (seconds, megabytes, failed) in results.items():
+        share = seconds / results[largest][0]
+        print(f"| {count:,} | {count * DAYS:,} | {seconds:.1f} s | {share:.2f} | {megabytes:,.0f} MB | {failed} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--items", type=int, default=10_000, help="the larger of the two sizes")
+    main(parser.parse_args().items)
