@@ -12,7 +12,7 @@ from fractile.schemas.solution import Notice
 class History(Request):
     """A request whose lists are observations."""
 
-    @field_validator("*", mode="before")
+    @field_validator("values", "stocked_out", "receipts", "counts", "lines", mode="before", check_fields=False)
     @classmethod
     def _check_size(cls, values: Any, info: ValidationInfo) -> Any:
         return check_observations(values, info)
