@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from fractile.errors import FractileError
+from fractile.planning.models import substitution_multi_period
 from fractile.planning.playouts import PLAYOUTS
 from fractile.planning.registry import MODELS
 from fractile.planning.simulate import EXAMPLES, simulate
@@ -12,6 +13,8 @@ from fractile.schemas.simulate import SimulateRequest, Simulation
 from tests.planning.drawn_problems import DRAWS, draw_problem
 
 RUNS = 20_000
+# A plan takes about a second. These few have lead times, lost sales, fees, each form of demand and both horizons.
+SEEDS = {"wrong_product_multi_period": (0, 8, 9, 10), "substitution_multi_period": (0, 1, 7, 9, 10, 12)}
 PRODUCT = {"demand": {"type": "uniform", "low": 0, "high": 10}, "holding_cost": 1, "shortage_cost": 9}
 ENDLESS = {"products": [{**PRODUCT, "substitution_rate": 0.5}] * 2}
 
@@ -24,9 +27,7 @@ def test_every_model_can_be_played_out_and_is_checked_here():
     assert set(PLAYOUTS) == set(DRAWS) == set(MODELS)
 
 
-@pytest.mark.parametrize(
-    ("key", "seed"), [(key, seed) for key in DRAWS for seed in range(4 if key.endswith("multi_period") else 16)]
-)
+@pytest.mark.parametrize(("key", "seed"), [(key, seed) for key in DRAWS for seed in SEEDS.get(key, range(16))])
 def test_the_simulated_mean_agrees_with_the_solver(key, seed):
     problem = draw_problem(key, seed)
     reply = simulated(problem, runs=RUNS, seed=seed)
@@ -97,3 +98,10 @@ def test_an_unsolvable_problem_is_refused_with_a_pointer_into_the_request():
     with pytest.raises(FractileError) as raised:
         simulated({"newsvendor": {"product": {**PRODUCT, "salvage_value": 5}}})
     assert raised.value.errors[0].pointer.startswith("/problem/newsvendor/product")
+
+
+def test_a_solvers_breakdown_is_a_refusal(monkeypatch):
+    monkeypatch.setattr(substitution_multi_period, "problem_of", lambda _: 1 / 0)
+    with pytest.raises(FractileError) as raised:
+        simulated({"substitution_multi_period": {**ENDLESS, "periods": 2}})
+    assert raised.value.code == "not_solvable"

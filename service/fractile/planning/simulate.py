@@ -9,6 +9,7 @@ from fractile.errors import FractileError
 from fractile.planning import models
 from fractile.planning.model import Json
 from fractile.planning.playouts import PLAYOUTS
+from fractile.planning.registry import MODELS
 from fractile.planning.solve import solve_one
 from fractile.schemas.problem import Problem
 from fractile.schemas.simulate import FEW_RUNS, SimulateRequest, periods_to_play
@@ -23,30 +24,7 @@ _RELATIVE_SLACK = 1e-5
 
 EXAMPLES: dict[str, Json] = {
     "Needles that get mixed up": {
-        "problem": {
-            "wrong_product": {
-                "products": [
-                    {
-                        "sku": "needle-21g",
-                        "demand": {"type": "gamma", "mean": 400, "sd": 120},
-                        "on_hand": 150,
-                        "unit_cost": 0.4,
-                        "holding_cost": 0.2,
-                        "shortage_cost": 6,
-                        "error_probability": 0.08,
-                    },
-                    {
-                        "sku": "needle-23g",
-                        "demand": {"type": "lognormal", "mean": 90, "sd": 40},
-                        "on_hand": 20,
-                        "unit_cost": 0.7,
-                        "holding_cost": 0.5,
-                        "shortage_cost": 9,
-                        "error_probability": 0.03,
-                    },
-                ]
-            }
-        },
+        "problem": {"wrong_product": next(iter(MODELS["wrong_product"].examples.values()))},
         "runs": 100_000,
         "seed": 1,
     },
@@ -88,8 +66,12 @@ def _solve_with_policy(problem: Problem) -> tuple[Json, Policy]:
     """A model whose orders depend on the stock offers `solve_with_policy`. For the rest, the Solution says it all."""
     module = importlib.import_module(f"{models.__name__}.{problem.key}")
     if hasattr(module, "solve_with_policy"):
-        with np.errstate(all="ignore"):
-            return module.solve_with_policy(problem.request)
+        try:
+            with np.errstate(all="ignore"):
+                return module.solve_with_policy(problem.request)
+        except (ArithmeticError, ValueError, IndexError):
+            solve_one(problem.request)  # Turns a solver's breakdown into the refusal that the model's route gives.
+            raise
     solution = solve_one(problem.request)
     verdicts = [(each["received_quantities"], each["action"] == "correct") for each in solution.get("outcomes", ())]
     return solution, FixedOrder([order["quantity"] for order in solution["orders"]], verdicts)

@@ -103,13 +103,12 @@ def test_the_table_has_a_row_for_each_point():
     request = {"problem": PAIR, "axes": [axis("/recourse_cost", -1, 1e6)], "metrics": metrics}
     header, failed, solved = table(request)
     assert header == ["/recourse_cost", *metrics, "warnings", "error"]
-    assert failed[:4] == ["-1.0", "", "", ""]
+    assert failed[:4] == ["-1", "", "", ""]
     assert "at least 0" in failed[4]
-    assert solved == ["1000000.0", "none", str(local.sweep(request).points[1].solution.expected_cost), "", ""]
+    assert solved == ["1000000", "none", f"{local.sweep(request).points[1].solution.expected_cost:.12g}", "", ""]
 
 
 def test_a_callers_text_is_no_formula_in_the_table():
     problem = {"newsvendor": {"product": {**PRODUCT, "sku": "=1+1"}}}
-    axes = [{**axis("/product/on_hand", -5), "label": "@stock"}]
-    header, row = table({"problem": problem, "axes": axes, "metrics": ["/orders/0/sku"]})
-    assert (header[0], row[:2]) == ("'@stock", ["-5.0", "'=1+1"])
+    _, row = table({"problem": problem, "axes": [axis("/product/on_hand", -5)], "metrics": ["/orders/0/sku"]})
+    assert row[:2] == ["-5", "'=1+1"]
