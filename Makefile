@@ -20,6 +20,9 @@ test: $(VENV)/.dev
 openapi: $(VENV)/.service
 	$(BIN)/fractile openapi
 
+figures: $(VENV)/.service
+	$(BIN)/python examples/sweeps/render.py
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 

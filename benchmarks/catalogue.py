@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 Json = dict[str, Any]
-VARIANTS = ("normal", "gamma", "packs", "empirical")
 
 
 def _product(rng: np.random.Generator, variant: str) -> Json:
@@ -53,6 +52,9 @@ _REQUESTS: dict[str, Callable[[np.random.Generator, str], Json]] = {
     },
     "substitution": lambda rng, variant: _pair(rng, variant, "substitution_rate", 0.1, 0.9),
 }
+
+
+KINDS = tuple(_REQUESTS)
 
 
 def model_key(kind: str) -> str:

@@ -43,7 +43,7 @@ class Attempt(Batch):
     @classmethod
     def of(cls, problem: SinglePeriod, target: Target | None = None) -> Self:
         unbounded = problem.unbounded()
-        solved, best_level = ~unbounded.any(axis=0), np.ones(unbounded.shape[1])
+        solved, best_level = ~np.logical_or.reduce(unbounded), np.ones(unbounded.shape[1])
         search: Any = problem
         if target is not None and isinstance(problem, SingleProduct):
             search = reach(problem, target)
@@ -90,7 +90,7 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
         attempt = Attempt.of(problem, target)
         optimum = attempt.optimum
         if not attempt.solved.all():
-            for row in rows_where(~attempt.solved):
+            for row in rows_where(~attempt.solved).tolist():
                 answers[row] = _refusal(requests[row], attempt.unbounded[:, row], attempt.best_level[row])
             rows = rows_where(attempt.solved)
             requests, problem, optimum = [requests[row] for row in rows], problem.take(rows), optimum.take(rows)
@@ -171,7 +171,9 @@ def _price_limits(solved: Solved, target: Target | None, cost: Floats) -> None:
         warning = notices.zero_by_limit(product_path(products, index), products[index], wanted[index, position])
         solved.warnings[rows[position]].append(warning)
     for position in rows_where(extra > _COSTLY_SHARE * np.abs(free_cost)):
-        warning = notices.costly_limit(solved.requests[rows[position]].products, extra[position], wanted[:, position])
+        warning = notices.costly_limit(
+            solved.requests[rows[position]].products, extra[position], list(wanted[:, position])
+        )
         solved.warnings[rows[position]].append(warning)
 
 
@@ -180,7 +182,7 @@ def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_rati
     attempts = [Attempt.of(each, target) for each in plain]
     exists = np.all([attempt.solved for attempt in attempts], axis=0).tolist()
     quantity = np.concatenate([attempt.optimum.quantity for attempt in attempts])
-    classical = sum(each.cost(attempt.optimum.quantity) for each, attempt in zip(plain, attempts, strict=True))
+    classical = np.sum([each.cost(own.optimum.quantity) for each, own in zip(plain, attempts, strict=True)], axis=0)
     assessment = problem.assess(quantity)
     real = cost_parts(problem.items, assessment).sum(axis=0)
     extra, positive = difference(cost, classical), (cost > 0) & (classical > 0)

@@ -1,5 +1,6 @@
 """Builds the Solutions of many problems from the solver's arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -62,13 +63,13 @@ def solutions(
         revenue = (np.array([item.selling_price for item in items]) * mean_demand).sum(axis=0)
     cost = parts.sum(axis=0)
     totals, breakdowns = listed(np.array([cost, difference(revenue, cost)])), listed(parts)
-    errors = [None] * cost.size if error is None else np.where(np.isnan(error), None, error).tolist()  # type: ignore[call-overload]
+    errors = [math.nan] * cost.size if error is None else error.tolist()
     replies = []
     for own, (own_cost, profit), breakdown, estimate in zip(
         _orders(products, items, mean_demand, assessment), totals, breakdowns, errors, strict=True
     ):
         reply: Json = {"model": model, "status": status}
-        if estimate is not None:
+        if not math.isnan(estimate):
             reply.update(status="approximate", error_estimate=listed(np.array(estimate * 1.005), 3))
         reply["orders"], reply["expected_cost"], reply["expected_profit"] = own, own_cost, profit
         reply["cost_breakdown"] = dict(zip(_PARTS, breakdown, strict=True))

@@ -35,7 +35,7 @@ def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     return np.minimum(np.maximum(values, low), high)
 
 
-def rows_where(mask: Bools) -> Ints:
+def rows_where(mask: Bools | np.bool_) -> Ints:
     """The positions at which a one-dimensional mask is set."""
     return mask.nonzero()[0]
 

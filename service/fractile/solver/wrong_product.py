@@ -131,13 +131,13 @@ class WrongProduct(SinglePeriod):
         """The ways in which an order can arrive, and which of them to correct."""
         received = _received(quantity)
         kept = self._cost_of_keeping(received)
-        corrected = np.zeros(kept.shape, np.bool_) if self.fee is None else self._corrects(kept, kept[0], quantity)
+        corrected = self._corrects(kept, kept[0] + (np.inf if self.fee is None else self.fee), quantity)
         return Outcomes(self.probabilities, received, kept, corrected)
 
-    def at_the_dock(self, ordered: Floats, received: Floats) -> tuple[Floats, Floats, Bools]:
+    def at_the_dock(self, ordered: Floats, received: Floats, fee: Floats) -> tuple[Floats, Floats, Bools]:
         """The cost of keeping a delivery, that of correcting it, and whether to."""
-        kept, as_ordered = self._cost_of_keeping(received), self._cost_of_keeping(ordered)
-        return kept, as_ordered + self.fee, self._corrects(kept, as_ordered, np.maximum(ordered, received))
+        kept, corrected = self._cost_of_keeping(received), self._cost_of_keeping(ordered) + fee
+        return kept, corrected, self._corrects(kept, corrected, np.maximum(ordered, received))
 
     def assess(self, quantity: Floats) -> Assessment:
         probability, kept, fees = self.probabilities, _received(quantity), 0.0 * quantity[0]
@@ -170,8 +170,7 @@ class WrongProduct(SinglePeriod):
         first, second = self._keeping()
         return first.probe(received[0])[0] + second.probe(received[1])[0]
 
-    def _corrects(self, kept: Floats, as_ordered: Floats, quantity: Floats) -> Bools:
-        corrected = as_ordered + self.fee
+    def _corrects(self, kept: Floats, corrected: Floats, quantity: Floats) -> Bools:
         # Wider than rounding, since at a tie the order itself is only known to twelve digits.
         return kept > corrected + 1e3 * ties.slack(corrected, self.rounding(quantity))
 

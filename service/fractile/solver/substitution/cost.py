@@ -77,7 +77,7 @@ class SwitchingCost(Surface):
         fixed = self.fixed - height + (slope * box.low).sum(axis=0)
         below = replace(convex, fixed=fixed, overage=self.overage - slope, mismatch=convex.mismatch + added)
         return Relaxation(
-            below, (added > 0).any(axis=0) | (self.gain < 0).any(axis=0), added, at_low - chord * box.low, chord
+            below, np.logical_or.reduce((added > 0) | (self.gain < 0)), added, at_low - chord * box.low, chord
         )
 
     def _edge_weights(self) -> tuple[Floats, Floats]:

@@ -25,8 +25,8 @@ _MOST_ROUNDS = 80
 def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floats]:
     """Each problem's best order over its boxes, and how much lower the cost might still go."""
     size, whole = start.shape[1], box
-    for axis, order in enumerate(cost.convex_from()):
-        box = _cut(box, np.full(box.owner.size, axis), order[box.owner])[0]
+    for product, turn in enumerate(cost.convex_from()):
+        box = _cut(box, np.full(box.owner.size, product), turn[box.owner])[0]
     best, least, floor = start, np.full(size, np.inf), np.full(size, np.inf)
     near, was_loose = start[:, box.owner], np.zeros(size, np.bool_)
     if not cost.curved:
