@@ -93,7 +93,7 @@ def _empirical(stated: Sequence[Distribution]) -> distributions.Empirical:
         weights = padded([each.weights or [1.0] * len(own) for each, own in zip(stated, values, strict=True)])
         return distributions.Empirical.of(table, weights)
     used = np.arange(table.shape[1]) < np.array(list(map(len, values)))[:, None]
-    return distributions.Empirical.of(table, None if used.all() else used * 1.0)
+    return distributions.Empirical.of(table, None if used.all() else used.astype(float))
 
 
 def item_of(products: Sequence[ProductTerms]) -> Item:

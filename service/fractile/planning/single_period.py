@@ -90,10 +90,14 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
         attempt = Attempt.of(problem, target)
         optimum = attempt.optimum
         if not attempt.solved.all():
-            for row in rows_where(~attempt.solved).tolist():
-                answers[row] = _refusal(requests[row], attempt.unbounded[:, row], attempt.best_level[row])
+            for lost in rows_where(~attempt.solved).tolist():
+                answers[lost] = _refusal(requests[lost], attempt.unbounded[:, lost], attempt.best_level[lost])
             rows = rows_where(attempt.solved)
-            requests, problem, optimum = [requests[row] for row in rows], problem.take(rows), optimum.take(rows)
+            requests, problem, optimum = (
+                [requests[kept] for kept in rows.tolist()],
+                problem.take(rows),
+                optimum.take(rows),
+            )
             target = target and target.take(rows)
     if not requests:
         return Solved(answers, [], [], problem, optimum, [])

@@ -37,7 +37,7 @@ def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
 
 def rows_where(mask: Bools | np.bool_) -> Ints:
     """The positions at which a one-dimensional mask is set."""
-    return mask.nonzero()[0]
+    return np.asarray(mask).nonzero()[0]
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:

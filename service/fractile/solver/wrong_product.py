@@ -131,12 +131,12 @@ class WrongProduct(SinglePeriod):
         """The ways in which an order can arrive, and which of them to correct."""
         received = _received(quantity)
         kept = self._cost_of_keeping(received)
-        corrected = self._corrects(kept, kept[0] + (np.inf if self.fee is None else self.fee), quantity)
+        corrected = self._corrects(kept, kept[0] + self._fee, quantity)
         return Outcomes(self.probabilities, received, kept, corrected)
 
-    def at_the_dock(self, ordered: Floats, received: Floats, fee: Floats) -> tuple[Floats, Floats, Bools]:
+    def at_the_dock(self, ordered: Floats, received: Floats) -> tuple[Floats, Floats, Bools]:
         """The cost of keeping a delivery, that of correcting it, and whether to."""
-        kept, corrected = self._cost_of_keeping(received), self._cost_of_keeping(ordered) + fee
+        kept, corrected = self._cost_of_keeping(received), self._cost_of_keeping(ordered) + self._fee
         return kept, corrected, self._corrects(kept, corrected, np.maximum(ordered, received))
 
     def assess(self, quantity: Floats) -> Assessment:
@@ -153,6 +153,10 @@ class WrongProduct(SinglePeriod):
             figures.append([received, leftover, unmet, 1 - short])
         received, leftover, unmet, in_stock = (np.array(figures) * probability).sum(axis=2).swapaxes(0, 1)
         return Assessment(quantity, received, received, leftover, unmet, unmet, in_stock, fees)
+
+    @property
+    def _fee(self) -> Floats | float:
+        return np.inf if self.fee is None else self.fee
 
     def _keeping(self) -> tuple[_Keeping, ...]:
         return tuple(

@@ -20,7 +20,7 @@ class Constant(Discrete):
 
     def tail(self, y: Floats) -> Tail:
         gap = self.mean - y
-        return Tail(np.maximum(gap, 0), (gap > 0) * 1.0, np.zeros(gap.shape))
+        return Tail(np.maximum(gap, 0), (gap > 0).astype(float), np.zeros(gap.shape))
 
     def isf(self, probability: Floats) -> Floats:
         return self.mean + 0 * probability

@@ -44,7 +44,7 @@ def feasible_boxes(first: OrderLimits, second: OrderLimits) -> Box:
     low, high = np.array([first.low, second.low]), np.array([first.high, second.high])
     has_range, has_zero = low <= high, (low > 0) | (low > high)
     in_range = np.array([[True, True], [False, True], [True, False], [False, False]])
-    kind, owner = np.where(in_range[:, :, None], has_range, has_zero).all(axis=1).nonzero()
+    kind, owner = np.nonzero(np.where(in_range[:, :, None], has_range, has_zero).all(axis=1))
     used = in_range[kind].T
     pack = np.array([first.pack, second.pack])[:, owner]
     return Box(np.where(used, low[:, owner], 0.0), np.where(used, high[:, owner], 0.0), pack, owner)
