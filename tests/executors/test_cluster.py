@@ -7,16 +7,21 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
+import distributed
 import psutil
 import pytest
+from typer.testing import CliRunner
 
+from fractile.cli import app
 from fractile.errors import FractileError
 from fractile.executors import cluster, open_executor
 from fractile.schemas.parsing import read_json
 from fractile.settings import Settings
 from tests.servers import batch_of, connect, is_alive, kill_tree, read_metric, serve_in_thread, wait_until
 
+SHEETS = Path(__file__).parents[2] / "examples/sheets"
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -85,6 +90,19 @@ def test_work_is_really_stopped_at_its_time_limit_and_when_its_job_closes(execut
     wait_until(lambda: not psutil.pid_exists(pid))
 
 
+def test_the_plan_command_writes_the_same_sheet_on_the_cluster(dask, executor):
+    def plan(**environment):
+        result = CliRunner().invoke(
+            app, ["plan", f"{SHEETS}/items.csv", f"--sales={SHEETS}/sales.csv"], env=environment
+        )
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    with distributed.Client(dask.address, set_as_default=False) as spy, distributed.get_task_stream(spy) as tasks:
+        assert plan(FRACTILE_DASK_SCHEDULER=dask.address) == plan()
+    assert tasks.data
+
+
 def test_a_batch_has_the_same_answers_also_when_a_worker_is_killed_midway(dask, client):
     workers, batch = dask.two_workers(), batch_of(40)
     expected = client.post("/v1/batch", json=batch).json()
@@ -95,7 +113,7 @@ def test_a_batch_has_the_same_answers_also_when_a_worker_is_killed_midway(dask, 
         # Paused, this worker's process is sure to be holding a part of the batch when the worker is killed.
         (paused,) = children_of(workers[:1])
         paused.suspend()
-        with ThreadPoolExecutor() as threads, cluster.distributed.Client(dask.address, set_as_default=False) as spy:
+        with ThreadPoolExecutor() as threads, distributed.Client(dask.address, set_as_default=False) as spy:
             reply = threads.submit(remote.post, "/v1/batch", json=batch)
             wait_until(lambda: any(spy.processing().values()))
             time.sleep(0.3)
