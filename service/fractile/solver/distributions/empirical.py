@@ -64,11 +64,14 @@ class Empirical(Discrete):
         low, high = value[:, 0].copy(), value[row, count - 1]
         finite = np.minimum(value, high[:, None])
         # Summing from the top keeps the digits of small tails, and makes the mean exact for a single value.
-        mass_from = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
+        mass_from, loss_at = np.empty(value.shape), np.zeros(value.shape)
+        np.cumsum(mass[:, ::-1], axis=1, out=mass_from[:, ::-1])
         total = mass_from[:, :1].copy()
-        mass, mass_from = mass / total, mass_from / total
-        loss_at = np.zeros(value.shape)
-        np.cumsum((np.diff(finite) * mass_from[:, 1:])[:, ::-1], axis=1, out=loss_at[:, -2::-1])
+        mass /= total
+        mass_from /= total
+        np.subtract(finite[:, 1:], finite[:, :-1], out=loss_at[:, :-1])
+        loss_at[:, :-1] *= mass_from[:, 1:]
+        np.cumsum(loss_at[:, ::-1], axis=1, out=loss_at[:, ::-1])
         mean = low + loss_at[:, 0]
         finite -= mean[:, None]
         sd = np.sqrt(np.einsum("ij,ij,ij->i", finite, finite, mass))
@@ -108,7 +111,6 @@ class Empirical(Discrete):
 
 def _distinct(values: Floats, weights: Floats | None) -> tuple[Floats, Floats, Ints]:
     """Each row's distinct values in order, their summed weights, and how many there are."""
-    rows = values.shape[0]
     if weights is None:
         values = np.sort(values, axis=1)
     else:
@@ -120,9 +122,12 @@ def _distinct(values: Floats, weights: Floats | None) -> tuple[Floats, Floats, I
     is_new[:, 1:] = values[:, 1:] != values[:, :-1]
     is_new &= values < np.inf
     count = is_new.sum(axis=1)
-    starts = is_new.ravel().nonzero()[0]
     used = np.arange(count.max() + 1) < count[:, None]
-    value, mass = np.full(used.shape, np.inf), np.zeros((rows, used.shape[1]))
+    value, mass = np.full(used.shape, np.inf), np.zeros(used.shape)
+    if is_new.all():
+        value[:, :-1], mass[:, :-1] = values, 1.0 if weights is None else weights
+        return value, mass, count
+    starts = is_new.ravel().nonzero()[0]
     value[used] = values.take(starts)
     mass[used] = np.diff(starts, append=values.size) if weights is None else np.add.reduceat(weights.ravel(), starts)
     return value, mass, count
