@@ -14,7 +14,7 @@ from scipy import special
 from fractile.estimation.fit import Floats
 
 _MOST_STEPS = 2000
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 _TINY = 1e-290
 
 

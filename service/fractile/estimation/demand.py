@@ -14,7 +14,10 @@ from fractile.estimation.censoring import Sample, tail_moments
 from fractile.estimation.fit import Bools, Caution, Fit, Floats, Law, NoEvidenceError, is_whole
 from fractile.estimation.series import cautions_about, sum_of_draws, variance_ratio
 
+_COUNTING = ("poisson", "negative_binomial")
 _SMALL_MEAN = 20
+# From here on a gamma's usual quantiles are within a unit or two of the count's, and it is far quicker to solve.
+_MANY_UNITS = 100
 _SPARSE_SHARE = 0.3
 # A normal whose mean is fewer standard deviations above zero has over 1% of its mass below zero.
 _NORMAL_CLEARANCE = 2.33
@@ -53,9 +56,12 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
         reason = f"Empirical: the sales are too uneven in shape for a {_name(family)}, so their own values are used."
         return Fit(sum_of_draws(values, round(cover)), values.size, reason, cautions)
 
-    law = of_moments(family, mean * cover, math.sqrt(variance * cover * ratio))
+    many = family in _COUNTING and mean * cover >= _MANY_UNITS
+    law = of_moments("gamma" if many else family, mean * cover, math.sqrt(variance * cover * ratio))
     reason = f"{_name(law.family).capitalize()}: {why}"
-    if law.family != family:
+    if many:
+        reason += ", and the cover holds so many units that their count is as good as continuous"
+    elif law.family != family:
         reason += f", but a {_name(family)} cannot have the mean and spread of the whole cover"
     if ratio != 1:
         reason += f". Sums over the cover vary {math.sqrt(ratio):.2f} times as much as independent periods would"
@@ -68,7 +74,7 @@ def of_moments(family: str, mean: float, sd: float) -> Law:
     """The family with these moments or, where it cannot have them, the nearest one that can."""
     if mean <= 0 or sd <= 1e-9 * mean:
         return Law("constant", mean, 0.0)
-    if family in ("poisson", "negative_binomial"):
+    if family in _COUNTING:
         dispersion = sd * sd / mean
         if dispersion > 1 + 1e-6:
             return Law("negative_binomial", mean, sd)
@@ -91,7 +97,7 @@ def _one_period(sample: Sample, values: Floats, whole: bool) -> tuple[str, float
     mean, variance = sample.moments("gamma")
     if variance <= (1e-9 * mean) ** 2 or values.size == 1:
         return "gamma", mean, (mean / 2) ** 2, "too few periods show a spread, so the sd is taken as half the mean"
-    if not sparse and values.mean() >= 1:
+    if not sparse and values.mean() >= 1 and mean >= 1.5 * math.sqrt(variance):
         centre, spread = sample.moments("normal")
         likelier = sample.log_likelihood("normal", centre, spread) >= sample.log_likelihood("gamma", mean, variance)
         if likelier and centre >= _NORMAL_CLEARANCE * math.sqrt(spread):

@@ -1,7 +1,7 @@
 """Service targets for the models of two products, which take none themselves.
 
 A target is priced instead: the product's shortage cost is raised by the least penalty at which the pair's best order
-meets it, found by bisection. For a fill rate that is the Lagrangian of the constraint. The line's costs leave the
+meets it, found by narrowing a bracket. For a fill rate that is the Lagrangian of the constraint. The line's costs leave the
 penalty out again.
 """
 
@@ -18,7 +18,8 @@ from fractile.schemas.base import Request
 
 # The penalty is sought between these powers of two times the cost of a unit left over.
 _LOWEST, _HIGHEST = -10.0, 16.0
-_BISECTIONS = 13
+# A call of the solver costs more than a problem in it, so each round tries several points.
+_ROUNDS, _POINTS = 4, 4
 
 
 @dataclass
@@ -47,6 +48,19 @@ class Search:
         pairs = zip(solution["orders"], self.targets, strict=True)
         return [target is not None and order[target["measure"]] < target["level"] - 1e-9 for order, target in pairs]
 
+    def offer(self, solution: Json, penalties: Floats) -> list[bool]:
+        """Keep a solution that is better than the one held, and return which targets it misses."""
+        missed = self.misses(solution)
+        if isinstance(self.answer, FractileError):
+            better = True
+        elif any(missed):
+            better = any(self.missed) and penalties.sum() > self.penalties.sum()
+        else:
+            better = any(self.missed) or real_cost(solution, penalties) <= real_cost(self.answer, self.penalties)
+        if better:
+            self.answer, self.penalties, self.missed = solution, penalties, missed
+        return missed
+
 
 def real_cost(solution: Json, penalties: Floats) -> float:
     """The expected cost without the penalties."""
@@ -58,38 +72,23 @@ def meet_targets(searches: Sequence[Search]) -> None:
     unmet = []
     for search, answer in zip(searches, solve_all([search.request for search in searches]), strict=True):
         search.answer = answer
-        if not isinstance(answer, FractileError) and any(search.misses(answer)):
-            unmet.append(search)
-    reachable = []
-    for search, (answer, penalties) in zip(unmet, _solve(unmet, np.full((len(unmet), 2), _HIGHEST)), strict=True):
-        search.answer, search.penalties = answer, penalties
         if not isinstance(answer, FractileError):
             search.missed = search.misses(answer)
-            if not any(search.missed):
-                reachable.append(search)
-    low, high = np.full((len(reachable), 2), _LOWEST), np.full((len(reachable), 2), _HIGHEST)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        missed = _try(reachable, middle)
-        low, high = np.where(missed, middle, low), np.where(missed, high, middle)
+            unmet += [search] * any(search.missed)
+    low, high = np.full((len(unmet), 1, 2), _LOWEST), np.full((len(unmet), 1, 2), _HIGHEST)
+    for _ in range(_ROUNDS):
+        step = (high - low) / (_POINTS + 1)
+        missed = _try(unmet, low + step * np.arange(1, _POINTS + 1)[:, None])
+        low = low + step * np.cumprod(missed, axis=1).sum(axis=1, keepdims=True)
+        high = low + step
     # Each product's bracket was found at other penalties of its partner, so its upper end may just miss.
-    for margin in (0.0, 0.02, 0.1, 0.5, 2.0):
-        failing = _try(reachable, np.minimum(high + margin, _HIGHEST)).sum(axis=1) > 0
-        reachable, high = [search for search, fails in zip(reachable, failing, strict=True) if fails], high[failing]
-
-
-def _solve(searches: Sequence[Search], exponents: Floats) -> list[tuple[Answer, Floats]]:
-    priced = [search.priced(own) for search, own in zip(searches, exponents, strict=True)]
-    return list(zip(solve_all([request for request, _ in priced]), [own for _, own in priced], strict=True))
+    _try(unmet, np.minimum(high + np.array([0, 0.1, 1])[:, None], _HIGHEST))
 
 
 def _try(searches: Sequence[Search], exponents: Floats) -> Bools:
-    """Keep any cheaper answer that meets the targets, and return which targets were missed."""
-    missed = np.ones((len(searches), 2), np.bool_)
-    for row, (search, (answer, penalties)) in enumerate(zip(searches, _solve(searches, exponents), strict=True)):
-        if isinstance(answer, FractileError) or isinstance(search.answer, FractileError):
-            continue
-        missed[row] = search.misses(answer)
-        if not missed[row].any() and real_cost(answer, penalties) <= real_cost(search.answer, search.penalties):
-            search.answer, search.penalties = answer, penalties
-    return missed
+    """Solve each pair at several penalties, keep its best answer, and return which targets were missed."""
+    trials = [(search, *search.priced(point)) for search, own in zip(searches, exponents, strict=True) for point in own]
+    missed = []
+    for (search, _, penalties), answer in zip(trials, solve_all([trial[1] for trial in trials]), strict=True):
+        missed.append([True, True] if isinstance(answer, FractileError) else search.offer(answer, penalties))
+    return np.array(missed, np.bool_).reshape(exponents.shape)

@@ -54,11 +54,15 @@ def find_pairs(catalogue: Catalogue) -> list[Pair]:
 
 
 def split(items: Sequence[Item], pairs: Sequence[Pair], size: int) -> Iterator[Part]:
-    """Parts of about `size` items that separate no pair."""
+    """Parts of about `size` items that separate no pair. Like items go together, as the solvers work on arrays."""
     ends = np.array([pair[1:] for pair in pairs], np.intp).reshape(-1, 2).T
     _, group = csgraph.connected_components(coo_array((np.ones(len(pairs)), ends), (len(items),) * 2), directed=False)
     sizes = np.bincount(group)
-    part_of = ((np.cumsum(sizes) - sizes) // size)[group]
+    kinds = [_kind(items[first]) for first in np.unique(group, return_index=True)[1].tolist()]
+    order = np.lexsort((kinds, sizes > 1))
+    starts = np.empty_like(sizes)
+    starts[order] = np.cumsum(sizes[order]) - sizes[order]
+    part_of = (starts // size)[group]
     for part in np.unique(part_of):
         positions = np.flatnonzero(part_of == part).tolist()
         within = {position: index for index, position in enumerate(positions)}
@@ -68,6 +72,10 @@ def split(items: Sequence[Item], pairs: Sequence[Pair], size: int) -> Iterator[P
             [items[position] for position in positions],
             [Pair(model, within[first], within[second]) for model, first, second in own],
         )
+
+
+def _kind(item: Item) -> int:
+    return 4 * (item.stated.substitute is not None) + 2 * (item.counts is not None) + (item.receipts is not None)
 
 
 def rate_of(model: str, item: Item, other: Item) -> Json | None:

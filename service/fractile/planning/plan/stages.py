@@ -29,7 +29,7 @@ from fractile.sheets.grid import SheetError
 
 DEFAULT_UNPACK_LIMIT = 256 * 2**20
 # Large enough for the solvers' arrays to pay, small enough to keep every worker and the progress bar moving.
-_PART_SIZE = 500
+_PART_SIZE = 1000
 _NO_OPTIONS = PlanOptions()
 _FIELDS = {
     "items": vocabulary.ITEMS,
