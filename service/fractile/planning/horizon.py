@@ -14,6 +14,7 @@ from fractile.schemas.product import ProductTerms
 from fractile.schemas.rules import product_path
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
+from fractile.solver.arrays import Floats
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period.plan import Plan, total_weight
 from fractile.solver.multi_period.policy import Policy
@@ -56,10 +57,10 @@ def solution_of(
     first: SinglePeriod,
     assessment: Assessment,
     plan: Plan,
-    demand: Sequence[float],
+    demand: Floats,
 ) -> Json:
     """A Solution up to its cost breakdown. `assessment` is of the `first` period, and `demand` is one period's mean."""
-    revenue = sum(product.selling_price * mean for product, mean in zip(request.products, demand, strict=True))
+    revenue = np.array([product.selling_price for product in request.products]) @ demand
     (solution,) = solutions(
         model,
         [request.products],
@@ -68,7 +69,7 @@ def solution_of(
         assessment,
         error=None if plan.error is None else np.array([plan.error]),
         parts=plan.parts[:, None],
-        revenue=np.array([revenue * total_weight(request.discount, request.periods)]),
+        revenue=revenue * total_weight(request.discount, request.periods),
     )
     return solution
 

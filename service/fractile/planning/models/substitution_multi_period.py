@@ -65,7 +65,7 @@ def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Po
     problem = SwitchingProblem(horizon.terms_of(first), _demand_of(request), rates, periods, discount)
     plan = _plan(problem, first)
     assessment = first.assess(plan.order[:, None])
-    solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, first.mean_demand[:, 0].tolist())
+    solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, first.mean_demand)
     if periods is not None:
         levels = enumerate(listed(plan.levels.T), start=1)
         solution["levels_by_period"] = [{"period": period, "order_up_to": own} for period, own in levels]

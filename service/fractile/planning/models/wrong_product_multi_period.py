@@ -8,6 +8,7 @@ from fractile.planning import horizon, notices
 from fractile.planning.model import Json, Model
 from fractile.planning.models.wrong_product import problem_of
 from fractile.planning.outcomes import add_outcomes
+from fractile.planning.solution import fill_rates, listed
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period import myopic, wrong_product
@@ -84,12 +85,16 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
         request.unmet_demand == "lost",
         request.lead_time,
     )
-    one_period, first = first.mean_demand[:, 0].tolist(), replace(first, demands=problem.covered)
+    one_period, first = first.mean_demand, replace(first, demands=problem.covered)
     plan = myopic.single_mix_up(first) if request.periods == 1 else wrong_product.solve(problem)
     order = plan.order[:, None]
     received = np.array(levels_after(0 * order, order)).swapaxes(0, 1)
     outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
-    solution = horizon.solution_of(MODEL.key, request, first, _assess(first, outcomes), plan, one_period)
+    assessment = _assess(first, outcomes)
+    solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, one_period)
+    # With a lead time the stock must cover several periods' demand, but what it leaves unmet falls in one of them.
+    for own, rate in zip(solution["orders"], listed(fill_rates(assessment, one_period))[0], strict=True):
+        own["fill_rate"] = rate
     add_outcomes([solution], outcomes, first.fee)
     warnings = horizon.about_limits(
         request.products, problem.terms, plan, lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms))

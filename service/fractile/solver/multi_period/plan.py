@@ -1,6 +1,5 @@
-"""What solving a horizon gives, and how far a result from a grid can be trusted."""
+"""What solving a horizon gives."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fractile.solver.arrays import Floats
@@ -36,13 +35,3 @@ class Plan:
 def total_weight(discount: float, periods: int | None) -> float:
     """The sum of the periods' weights. With no `periods` the horizon is endless."""
     return 1 / (1 - discount) if periods is None else sum(discount**period for period in range(periods))
-
-
-def refinement_error(costs: Sequence[float]) -> float:
-    """A bound on the error of the last cost, where each grid had half the step of the one before.
-
-    Halving the step quarters the error of a smooth problem and halves it at a kink, so the last change is from one to
-    three times the error left. The change before it guards against two grids that agree by luck.
-    """
-    last = abs(costs[-1] - costs[-2])
-    return max(1.5 * last, 0.3 * abs(costs[-2] - costs[-3]) if len(costs) > 2 else 2 * last)

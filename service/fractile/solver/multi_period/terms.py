@@ -1,6 +1,6 @@
 """One product's stock, costs and limits as plain numbers, since a recursion solves one problem at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -47,6 +47,15 @@ class Terms:
     def money_per_unit(self) -> float:
         """The scale of what a unit can cost or earn."""
         return self.unit_cost + self.selling_price + abs(self.salvage_value) + self.holding_cost + self.shortage_cost
+
+    @property
+    def least_overage(self) -> float:
+        """The least that a unit can cost that is bought and never used."""
+        return self.unit_cost + self.holding_cost - max(self.salvage_value, 0)
+
+    def without_hopeless_orders(self, overage: float, stake: float) -> Self:
+        """With no orders at all if even the smallest wastes more than is at `stake`. It would stretch a grid."""
+        return replace(self, low=0.0, high=0.0) if self.smallest_order * overage > stake else self
 
     def in_packs(self, quantity: Floats) -> Floats:
         """The nearest multiple of the pack."""

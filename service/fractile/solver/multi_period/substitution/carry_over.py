@@ -16,9 +16,9 @@ class CarryOver:
     """
 
     def __init__(self, problem: SwitchingProblem, axes: Axes) -> None:
-        self.shape = axes[0].size, axes[1].size
+        self.shape, self.transforms = (axes[0].size, axes[1].size), 0
         steps = [axis.nodes[1] for axis in axes]
-        first, second, mass = (np.ravel(part) for part in problem.demand.points((axes[0].nodes, axes[1].nodes)))
+        first, second, mass = map(np.ravel, problem.demand.points((axes[0].nodes, axes[1].nodes), problem.rates))
         self.spare = _spare(first, mass, axes[0].nodes), _spare(second, mass, axes[1].nodes)
         first, second = _folded(first, second, problem.rates, (axes[0].nodes[-1], axes[1].nodes[-1]))
         kernel, start = _kernel(first / steps[0], second / steps[1], mass, self.shape)
@@ -44,12 +44,14 @@ class CarryOver:
 
     def next_mass(self, level_mass: Floats) -> Floats:
         """The probabilities of the leftovers, from those of the levels."""
+        self.transforms += 1
         placed = np.zeros(self._padded)
         placed[self._valid] = level_mass
         net = fft.irfft2(fft.rfft2(placed) * self._spectrum.conj(), self._padded)
         return (net[: self._net_shape[0], : self._net_shape[1]].ravel() @ self._landing).reshape(self.shape)
 
     def _convolved(self, net_values: Floats) -> Floats:
+        self.transforms += 1
         spectrum = fft.rfft2(net_values, self._padded)
         spectrum *= self._spectrum
         rows = fft.ifft(spectrum, axis=0, overwrite_x=True)[self._valid[0]]

@@ -105,7 +105,7 @@ def _first_tops(problem: SwitchingProblem) -> Floats:
 def _highest_needed(recursion: Recursion) -> Floats:
     """The highest levels that the policy visits, or that a finer grid might prefer to its levels from empty stock."""
     problem, schedule = recursion.problem, recursion.schedule
-    mass = recursion.walk().level_mass
+    mass = recursion.walk.level_mass
     used = np.abs(mass) > _RARELY_VISITED * mass.sum() / mass.size**0.5
     steps = np.array([axis.nodes[1] for axis in recursion.axes])
     within = [axis.nodes <= terms.high for axis, terms in zip(recursion.axes, problem.terms, strict=True)]

@@ -32,7 +32,7 @@ class JointDemand(Protocol):
     def grains(self) -> list[float | None]:
         """Steps at whose multiples the cost has kinks, so that a grid should have nodes there."""
 
-    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+    def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
         """Enough points for a grid with these nodes, and the more of them the finer it is."""
 
 
@@ -60,7 +60,7 @@ class Observed:
     def grains(self) -> list[float | None]:
         return self.steps()
 
-    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+    def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
         return self.first, self.second, self.mass
 
     @property
@@ -88,18 +88,22 @@ class Independent:
     def grains(self) -> list[float | None]:
         return self.steps()
 
-    def points(self, nodes: tuple[Floats, Floats]) -> Points:
-        (first, first_mass), (second, second_mass) = map(_atoms_for, self.demands, nodes)
+    def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
+        (first, first_mass), (second, second_mass) = map(_atoms_for, self.demands, nodes, nodes[::-1], rates)
         first, second = np.broadcast_arrays(first[:, None], second)
         return first, second, np.outer(first_mass, second_mass)
 
 
-def _atoms_for(demand: Distribution, nodes: Floats) -> tuple[Floats, Floats]:
-    """One atom for each cell of the grid, which loses nothing, and more for the demand that overflows it."""
-    step, (least, _) = nodes[1], span(demand)
-    beyond = edges_across(demand, max(nodes.size // 2, 64))
-    edges = [np.arange(max(np.floor(least / step), -nodes.size), 0) * step, nodes, beyond[beyond > nodes[-1]]]
-    return own_atoms(demand, 1000) or condensed(demand, np.concatenate(edges))
+def _atoms_for(demand: Distribution, nodes: Floats, other_nodes: Floats, rate: float) -> tuple[Floats, Floats]:
+    """One atom for each cell of the grid, which loses nothing, and more for the overflow that the other can serve."""
+    step, (least, most) = nodes[1], span(demand)
+    below = np.arange(max(np.floor(least / step), -nodes.size), 0) * step
+    beyond = np.zeros(0)
+    if rate and most > nodes[-1]:
+        end, count = min(most, nodes[-1] + other_nodes[-1] / rate), min(other_nodes.size, 400)
+        beyond = np.union1d(np.linspace(nodes[-1], end, count), edges_across(demand, count // 2))
+        beyond = beyond[(beyond > nodes[-1]) & (beyond <= end)]
+    return own_atoms(demand, 500) or condensed(demand, np.concatenate([below, nodes, beyond]))
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ class Split:
     def grains(self) -> list[float | None]:
         return [step_of(self.total)] * 2
 
-    def points(self, nodes: tuple[Floats, Floats]) -> Points:
+    def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
         cells = max(own.size for own in nodes)
         count = min(2 * cells, int(_MOST_POINTS**0.5))
         shares, share_mass = condensed(self.share, edges_across(self.share, count))

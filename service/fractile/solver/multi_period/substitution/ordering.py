@@ -15,6 +15,8 @@ from fractile.solver.multi_period.terms import Pair, Terms
 
 _ON_NODE = 1e-9
 _TIE = 1e-12
+# The bound on a dip is reached only by a kink in the worst place. A smooth cost dips by half of it at most.
+_USUAL_SHARE_OF_DIP = 0.6
 
 
 def least_costs(terms: Pair, costs: Table) -> Floats:
@@ -55,6 +57,30 @@ def best_order_from(terms: Pair, costs: Table, stock: Floats) -> Floats:
     return tied[
         :, np.lexsort((second, np.rint(np.abs(first - second) / rounding), np.rint((first + second) / rounding)))[0]
     ]
+
+
+def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
+    """For each product, the mean under `mass` of what a level between the nodes could save over the node chosen.
+
+    Two grids can agree only because the same node is best in both, and this is the error that they then share.
+    """
+    missed = np.zeros(2)
+    for own, (values, weights) in enumerate([(costs.values, mass), (costs.values.T, mass.T)]):
+        if terms[own].pack >= costs.axes[own].nodes[1] or not terms[own].high:
+            continue
+        rows, columns = np.nonzero(weights > 1e-9)
+        near = np.abs(rows + np.arange(-2, 3)[:, None]).clip(max=len(values) - 1)
+        far_below, below, _, above, far_above = values[near, columns] - values[rows, columns]
+        lowest = (below >= 0) & (above >= 0) & (rows > 0)
+        saving = np.maximum(_dip(below, above, far_above), _dip(above, below, far_below))
+        missed[own] = _USUAL_SHARE_OF_DIP * (saving * lowest) @ weights[rows, columns]
+    return missed
+
+
+def _dip(behind: Floats, ahead: Floats, further: Floats) -> Floats:
+    """How far below a node a convex cost can fall in the next cell: to where the neighbouring cells' slopes meet."""
+    bend = np.maximum(further - 2 * ahead, 0)
+    return behind * bend / np.maximum(behind + ahead + bend, 1e-300)
 
 
 def _least_reached(values: NDArray[Any], terms: Terms, step: float) -> NDArray[Any]:

@@ -1,13 +1,19 @@
 """The recursion on one grid: backwards for the costs of levels, and forwards for where the money goes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.lookup import order_between_nodes
 from fractile.solver.multi_period.substitution.carry_over import CarryOver
-from fractile.solver.multi_period.substitution.ordering import best_order_from, best_orders, least_costs
+from fractile.solver.multi_period.substitution.ordering import (
+    best_order_from,
+    best_orders,
+    least_costs,
+    missed_between_nodes,
+)
 from fractile.solver.multi_period.substitution.problem import SwitchingProblem
 from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
 from fractile.solver.multi_period.terms import Pair
@@ -49,10 +55,14 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Walk:
-    """The discounted probabilities of the levels, summed over all periods, and the parts of the cost."""
+    """The discounted probabilities of the levels, summed over all periods, and the parts of the cost.
+
+    `missed` is, for each product, about the most that levels between the nodes could have saved.
+    """
 
     level_mass: Floats
     parts: Floats
+    missed: Floats
 
 
 class Recursion:
@@ -63,7 +73,7 @@ class Recursion:
 
     def __init__(self, problem: SwitchingProblem, axes: Axes, precision: float, start: Table | None = None) -> None:
         self.problem, self.axes, self._precision = problem, axes, precision
-        self.carry = CarryOver(problem, axes)
+        self.carry, self.nodes = CarryOver(problem, axes), axes[0].size * axes[1].size
         self._sweeps = int(_WORK_OF_SWEEPS / (self.carry.work + _WORK_OF_ONE_CALL))
         self.slack = 0.0
         tables = self._endless(start) if problem.periods is None else self._finite(problem.periods)
@@ -115,27 +125,31 @@ class Recursion:
             value += _DAMPING * change
         return [Table(self.axes, costs + later * middle)]
 
+    @cached_property
     def walk(self) -> Walk:
-        """Follow the policy from the opening stock."""
+        """What happens when the policy is followed from the opening stock."""
         problem, tables = self.problem, self.schedule.level_costs
         first, second = problem.opening_stock + self.schedule.first_order[:, None]
         mass = spread(self.axes, first, second, np.ones(1))
         earlier, last = np.zeros(mass.shape), np.zeros(mass.shape)
         if problem.periods is None:
             earlier = self._endless_mass(mass)
+            missed = missed_between_nodes(problem.terms, tables[0], earlier)
         else:
-            for period, costs in enumerate(tables[1:]):
-                earlier += problem.discount**period * mass
-                mass = self._next_levels(mass, best_orders(problem.terms, costs))
-            last = problem.discount ** (problem.periods - 1) * mass
+            missed = missed_between_nodes(problem.terms, tables[0], mass)
+            for costs in tables[1:]:
+                earlier += mass
+                mass = problem.discount * self._next_levels(mass, best_orders(problem.terms, costs))
+                missed += missed_between_nodes(problem.terms, costs, mass)
+            last = mass
         parts = np.zeros(7)
         parts[:5] = np.tensordot(self._parts(last=False), earlier) + np.tensordot(self._parts(last=True), last)
         parts[0] -= self._opening_worth
-        return Walk(earlier + last, parts)
+        return Walk(earlier + last, parts, missed)
 
     def _next_levels(self, level_mass: Floats, orders: Floats) -> Floats:
         mass = self.carry.next_mass(level_mass)
-        rows, columns = np.nonzero(np.abs(mass) > 1e-17)
+        rows, columns = np.nonzero(np.abs(mass) > 1e-14 * mass.max())
         first, second = orders[:, rows, columns]
         return spread(
             self.axes, self.axes[0].nodes[rows] + first, self.axes[1].nodes[columns] + second, mass[rows, columns]
@@ -148,6 +162,6 @@ class Recursion:
         for _ in range(self._sweeps):
             change = (1 - discount) * first + discount * self._next_levels(mass, orders) - mass
             mass += _DAMPING * change
-            if np.abs(change).sum() <= max(self._precision / 100, 1e-13):
+            if np.abs(change).sum() <= max(self._precision / 10, 1e-11):
                 break
         return mass / (1 - discount)

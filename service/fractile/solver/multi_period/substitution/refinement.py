@@ -3,60 +3,96 @@
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.multi_period.plan import TARGET_ACCURACY, refinement_error, total_weight
+from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice
 from fractile.solver.multi_period.substitution.problem import SwitchingPlan, SwitchingProblem
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.terms import per_product
 
-_MOST_NODES = 600_000
+# Orders are read off the grid, so it is made this fine even where a coarser one would give the cost.
+_LEAST_NODES = 40_000
 _MOST_EXACT_NODES = 250_000
+# These two bound the memory: the size of a transform, and the entries of all periods' tables.
+_LARGEST_TRANSFORM = 2.5e6
 _MOST_TABLE_ENTRIES = 2e7
-_EXACT = 1e-9
+# Elements transformed on one grid: a few seconds.
+_MOST_WORK = 2e8
+_EXACT_PRECISION = 1e-10
 _PRECISION = 2e-5
+# Kinks finer than every grid escape the measures of the error, so this share of the cost is added for them.
+_UNSEEN_KINKS = 5e-5
 
 
 def solve(problem: SwitchingProblem) -> SwitchingPlan:
     """The best plan for a problem that has a finite optimum."""
+    problem = problem.without_hopeless_orders()
     return _solve_exactly(problem) or solve_on_grids(problem)
 
 
 def solve_roughly(problem: SwitchingProblem) -> SwitchingPlan:
     """A plan from the two coarsest grids, for a fraction of the work."""
-    return solve_on_grids(problem, accuracy=1e9, least_grids=2)
+    coarse = coarsest(problem, _PRECISION)
+    fine = _rescaled(coarse, np.full(2, 0.5))
+    return _plan(fine, 3 * abs(fine.cost - coarse.cost) + _error_within(fine))
+
+
+def solve_on_grids(problem: SwitchingProblem, accuracy: float = TARGET_ACCURACY) -> SwitchingPlan:
+    """Halve the steps until the error is within `accuracy` of the cost, or the next grid would be too large."""
+    recursion = coarsest(problem, _PRECISION)
+    costs = [recursion.cost]
+    while len(costs) < 3 or recursion.nodes < _LEAST_NODES:
+        recursion = _rescaled(recursion, np.full(2, 0.5))
+        costs.append(recursion.cost)
+    # Halving a step quarters the error of a smooth problem and halves it at a kink, so the last change is from one to
+    # three times the error left. The change before it guards against two grids that agree by luck.
+    change = max(1.5 * abs(costs[-1] - costs[-2]), 0.3 * abs(costs[-2] - costs[-3]))
+    allowed = accuracy * abs(recursion.cost) + _negligible(problem)
+    if change + _error_within(recursion) <= allowed:
+        return _plan(recursion, change + _error_within(recursion))
+    # Often one product causes nearly all of the error, and its axis alone can be made far finer than both.
+    alone = np.array([abs(_rescaled(recursion, 1 + axis).cost - recursion.cost) for axis in np.eye(2)])
+    blame = alone + 0.02 * change + 1e-300
+    changes = np.maximum(1.5 * alone, change * (blame / blame.sum()))
+    while changes.sum() + _error_within(recursion) > allowed and _can_double(recursion):
+        axis, before = np.argmax(changes + recursion.walk.missed), recursion.cost
+        recursion = _rescaled(recursion, 1 - np.eye(2)[axis] / 2)
+        changes[axis] = max(1.5 * abs(recursion.cost - before), 0.2 * changes[axis])
+        allowed = accuracy * abs(recursion.cost) + _negligible(problem)
+    return _plan(recursion, changes.sum() + _error_within(recursion))
 
 
 def _solve_exactly(problem: SwitchingProblem) -> SwitchingPlan | None:
     lattice = exact_lattice(problem)
-    if lattice is None or not _fits(problem, *lattice, _MOST_EXACT_NODES):
+    if lattice is None:
         return None
-    recursion = Recursion(problem, even_axes(*lattice), _EXACT / 10)
-    parts = recursion.walk().parts
-    error = recursion.slack + abs(parts.sum() - recursion.cost)
-    return _plan(recursion, parts, error if error > 100 * _EXACT * abs(recursion.cost) + _negligible(problem) else None)
+    nodes = np.prod(lattice[0] / lattice[1] + 2)
+    if nodes > _MOST_EXACT_NODES or nodes * (problem.periods or 1) > _MOST_TABLE_ENTRIES:
+        return None
+    recursion = Recursion(problem, even_axes(*lattice), _EXACT_PRECISION)
+    error = _unconverged(recursion)
+    return _plan(recursion, error if error > 1e-7 * abs(recursion.cost) + _negligible(problem) else None)
 
 
-def solve_on_grids(problem: SwitchingProblem, accuracy: float = TARGET_ACCURACY, least_grids: int = 3) -> SwitchingPlan:
-    """Halve the steps until the error is within `accuracy` of the cost, or the next grid would be too large."""
-    recursion, negligible = coarsest(problem, _PRECISION), _negligible(problem)
+def _rescaled(recursion: Recursion, factors: Floats) -> Recursion:
+    """The same problem with each axis's step multiplied by a factor."""
     tops, steps = np.array([axis.nodes[[-1, 1]] for axis in recursion.axes]).T
-    costs, done = [recursion.cost], False
-    while not done:
-        steps, start = steps / 2, recursion.schedule.level_costs[0]
-        # The coarser grid's tables need not be in memory beside the finer one's.
-        del recursion
-        recursion = Recursion(problem, even_axes(tops, steps), _PRECISION, start)
-        costs.append(recursion.cost)
-        error = refinement_error(costs) + recursion.slack + _PRECISION * abs(costs[-1]) + negligible / 2
-        on_target = error <= accuracy * abs(costs[-1]) + negligible
-        done = len(costs) >= least_grids and (on_target or not _fits(problem, tops, steps / 2, _MOST_NODES))
-    parts = recursion.walk().parts
-    return _plan(recursion, parts, error + abs(parts.sum() - recursion.cost))
+    return Recursion(recursion.problem, even_axes(tops, steps * factors), _PRECISION, recursion.schedule.level_costs[0])
 
 
-def _fits(problem: SwitchingProblem, tops: Floats, steps: Floats, most_nodes: int) -> bool:
-    nodes = np.prod(tops / steps + 2)
-    return bool(nodes <= most_nodes and nodes * (problem.periods or 1) <= _MOST_TABLE_ENTRIES)
+def _can_double(recursion: Recursion) -> bool:
+    entries = recursion.nodes * (recursion.problem.periods or 1)
+    in_time = 2 * recursion.carry.work * recursion.carry.transforms <= _MOST_WORK
+    return in_time and 2 * recursion.carry.work <= _LARGEST_TRANSFORM and 2 * entries <= _MOST_TABLE_ENTRIES
+
+
+def _unconverged(recursion: Recursion) -> float:
+    return recursion.slack + abs(float(recursion.walk.parts.sum()) - recursion.cost)
+
+
+def _error_within(recursion: Recursion) -> float:
+    """What one grid tells of its own error, without a comparison."""
+    unseen = _UNSEEN_KINKS * abs(recursion.cost) + _negligible(recursion.problem) / 2
+    return _unconverged(recursion) + float(recursion.walk.missed.sum()) + unseen
 
 
 def _negligible(problem: SwitchingProblem) -> float:
@@ -67,8 +103,6 @@ def _negligible(problem: SwitchingProblem) -> float:
     return 1e-10 * abs(float(turnover)) * total_weight(problem.discount, problem.periods)
 
 
-def _plan(recursion: Recursion, parts: Floats, error: float | None) -> SwitchingPlan:
-    schedule = recursion.schedule
-    return SwitchingPlan(
-        schedule.first_order, parts, error, schedule, schedule.levels, negligible=_negligible(recursion.problem)
-    )
+def _plan(recursion: Recursion, error: float | None) -> SwitchingPlan:
+    schedule, parts, negligible = recursion.schedule, recursion.walk.parts, _negligible(recursion.problem)
+    return SwitchingPlan(schedule.first_order, parts, error, schedule, schedule.levels, negligible=negligible)

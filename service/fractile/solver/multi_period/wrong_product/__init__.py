@@ -18,6 +18,7 @@ __all__ = ["MixUpPlan", "MixUpProblem", "solve", "solve_roughly"]
 
 def solve(problem: MixUpProblem) -> MixUpPlan:
     """The best plan for a problem that has a finite optimum."""
+    problem = problem.without_hopeless_orders()
     return solve_exactly(problem) or solve_on_grids(problem)
 
 

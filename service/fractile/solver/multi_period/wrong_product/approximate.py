@@ -29,6 +29,8 @@ _MOST_EVALUATIONS = 9e7
 _MOST_TABLE_ENTRIES = 6e6
 _FIRST_PRECISION = 1e-3
 _FEW_ATOMS = 40
+# Kinks finer than every grid escape both measures of the error, so this share of the cost is added for them.
+_UNSEEN_RIPPLES = 2e-4
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,14 @@ def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Flo
 
 
 def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
-    """The larger of two measures that fail in different ways: the change between grids, and the loss within this one."""
+    """The larger of two measures that fail in different ways: the change between grids, and the loss within one."""
     lost = sum(map(Ruler.true_loss, rulers, trial.nodes, trial.losses))
     smooth = not problem.is_lumpy and not any(own_atoms(demand, _FEW_ATOMS) for demand in problem.demands)
     if smooth and len(costs) > 2:
         change = 1.5 * abs(costs[-1] - costs[-2]) / (growth**2 - 1)
     else:
-        change = max(abs(costs[-1] - costs[-2]) / (growth - 1), 0.1 * np.ptp(costs[-3:]))
+        change = max(1.2 * abs(costs[-1] - costs[-2]) / (growth - 1), 0.1 * np.ptp(costs[-3:]))
+        change += _UNSEEN_RIPPLES * abs(costs[-1])
     return max(change, 1.5 * lost) + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 

@@ -1,9 +1,10 @@
 """The wrong-product problem over several periods, and what an order costs given the cost of the stocks it leads to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -78,6 +79,15 @@ class MixUpProblem:
     def opening_stock(self) -> Floats:
         """Shaped (2, 1)."""
         return per_product(self.terms, "on_hand")[:, None]
+
+    def without_hopeless_orders(self) -> Self:
+        """The same problem, less any product whose smallest order could never pay for itself."""
+        backlog = np.maximum(-self.opening_stock, 0).sum()
+        demand = sum((each.mean + each.sd).item() for each in self.demands) * (self.periods + self.lead_time)
+        stake = 2 * per_product(self.terms, "money_per_unit").sum() * (backlog + demand) * self.periods
+        overage = per_product(self.terms, "least_overage").min()
+        first, second = (terms.without_hopeless_orders(overage, stake) for terms in self.terms)
+        return self if (first, second) == self.terms else replace(self, terms=(first, second))
 
     def worth(self, stock: Floats) -> Floats:
         """What stocks would cost to buy. A `LevelCost` counts all of the stock as bought, so this comes off."""

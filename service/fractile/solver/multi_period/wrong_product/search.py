@@ -61,7 +61,7 @@ class Descent:
             costs = in_blocks(cost, stock[:, rows], tried)
             self.evaluations += costs.size + _OVERHEAD
             least = costs.min(axis=0)
-            better = least < here - 0.1 * tolerance[rows] - _ROUNDING * np.abs(here)
+            better = least < here - 0.005 * tolerance[rows] - _ROUNDING * np.abs(here)
             moved = rows_where(better)
             self.order[:, rows[moved]] = tried[:, costs[:, moved].argmin(axis=0), moved]
             value[rows[moved]] = least[moved]
