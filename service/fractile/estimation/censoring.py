@@ -6,16 +6,28 @@ it solves unbiased estimating equations. With no bounds it gives the sample's ow
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from fractile.estimation.fit import Floats
+from fractile.estimation.fit import Floats, NoEvidenceError
 
-_MOST_STEPS = 2000
+_Moments = tuple[float, float]
+
+_MOST_ROUNDS = 100
+_LONGEST_LEAP = 0.2
+# An sd below this share of the mean is lost in the rounding of the second moment.
+_LEAST_SPREAD = 1e-7
+# A mean this far above that of the sales comes from the family's tail, and not from the data.
+_MOST_UPLIFT = 5
 _TOLERANCE = 1e-6
 _TINY = 1e-290
+_HIDDEN = (
+    "So much of the demand lies behind stock-outs that it could be many times the sales. Add periods with more stock, "
+    "or state the demand."
+)
 
 
 def _count_tail(count: Floats, size: float, mean: float, variance: float) -> Floats:
@@ -53,26 +65,36 @@ class Sample:
 
     def moments(self, family: str) -> tuple[float, float]:
         """The mean and the variance of one period's demand, if it is of this family."""
-        size = self.exact.size + self.repeats.sum()
-        centre = self.exact.mean()
-        squares = ((self.exact - centre) ** 2).sum()
+        size = self.exact.size + float(self.repeats.sum())
+        centre = float(self.exact.mean())
+        squares = float(((self.exact - centre) ** 2).sum())
 
-        def pooled(first: Floats, spread: Floats | float) -> tuple[float, float]:
-            mean = (centre * self.exact.size + self.repeats @ first) / size
-            total = squares + self.exact.size * (centre - mean) ** 2 + self.repeats @ (spread + (first - mean) ** 2)
-            return float(mean), float(total / max(size - 1, 1))
+        def pooled(first: Floats, spread: Floats | float) -> _Moments:
+            mean = (centre * self.exact.size + float(self.repeats @ first)) / size
+            within = squares + self.exact.size * (centre - mean) ** 2
+            variance = (within + float(self.repeats @ (spread + (first - mean) ** 2))) / size
+            return mean, max(variance, (_LEAST_SPREAD * mean) ** 2, _TINY) if self.bounds.size else variance
 
-        mean, variance = pooled(self.bounds, 0.0)
-        for _ in range(_MOST_STEPS if self.bounds.size and variance > 0 else 0):
-            beyond, first, second = tail_moments(family, mean, variance, self.bounds)
+        def completed(moments: _Moments) -> _Moments:
+            beyond, first, second = tail_moments(family, *moments, self.bounds)
             # A bound too far out for a double to hold its probability is its own best estimate.
             first = np.maximum(first / np.maximum(beyond, _TINY), self.bounds)
-            spread = np.maximum(second / np.maximum(beyond, _TINY) - first**2, 0)
-            before = mean, variance
-            mean, variance = pooled(first, spread)
-            if abs(mean / before[0] - 1) + abs(variance / before[1] - 1) < _TOLERANCE:
-                break
-        return mean, variance
+            return pooled(first, np.maximum(second / np.maximum(beyond, _TINY) - first**2, 0))
+
+        mean, variance = pooled(self.bounds, 0.0)
+        if self.bounds.size:
+            ceiling = math.inf if family == "poisson" else _MOST_UPLIFT * mean
+            mean, variance = _fixed_point(completed, (mean, variance), ceiling)
+        return mean, variance * size / max(size - 1, 1)
+
+    def intermittent_moments(self) -> tuple[float, float]:
+        """As `moments`, for periods that have no demand or a gamma amount. One gamma for both has too long a tail."""
+        amounts = self.exact[self.exact > 0]
+        if not amounts.size:
+            raise NoEvidenceError(_HIDDEN)
+        mean, variance = Sample(amounts, self.bounds, self.repeats).moments("gamma")
+        share = float((amounts.size + self.repeats.sum()) / (self.exact.size + self.repeats.sum()))
+        return share * mean, share * variance + share * (1 - share) * mean * mean
 
     def log_likelihood(self, family: str, mean: float, variance: float) -> float:
         """Of a normal or a gamma."""
@@ -86,3 +108,25 @@ class Sample:
             return float(density.sum())
         beyond = tail_moments(family, mean, variance, self.bounds)[0]
         return float(density.sum() + self.repeats @ np.log(np.maximum(beyond, _TINY)))
+
+
+def _fixed_point(step: Callable[[_Moments], _Moments], start: _Moments, ceiling: float) -> _Moments:
+    """Varadhan and Roland's squared extrapolation, in logarithms, which needs a fraction of the plain steps."""
+    moments = start
+    for _ in range(_MOST_ROUNDS):
+        once = step(moments)
+        twice = step(once)
+        if twice[0] > ceiling:
+            raise NoEvidenceError(_HIDDEN)
+        first = [math.log(after / before) for before, after in zip(moments, once, strict=True)]
+        change = [math.log(after / before) - own for before, after, own in zip(once, twice, first, strict=True)]
+        speed = math.hypot(*first)
+        if speed < _TOLERANCE:
+            break
+        stride = max(1.0, min(speed / max(math.hypot(*change), _TINY), _LONGEST_LEAP / speed))
+        mean, variance = (
+            value * math.exp(2 * stride * slope + stride * stride * bend)
+            for value, slope, bend in zip(moments, first, change, strict=True)
+        )
+        moments = step((mean, variance))
+    return twice

@@ -15,10 +15,12 @@ from fractile.estimation.fit import Bools, Caution, Fit, Floats, Law, NoEvidence
 from fractile.estimation.series import cautions_about, sum_of_draws, variance_ratio
 
 _COUNTING = ("poisson", "negative_binomial")
+_NEGLIGIBLE = 1e-12
 _SMALL_MEAN = 20
 # From here on a gamma's usual quantiles are within a unit or two of the count's, and it is far quicker to solve.
 _MANY_UNITS = 100
 _SPARSE_SHARE = 0.3
+_LARGE_SALE = 5
 # A normal whose mean is fewer standard deviations above zero has over 1% of its mass below zero.
 _NORMAL_CLEARANCE = 2.33
 _FEWEST_FOR_SPREAD = 5
@@ -31,6 +33,7 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
     """Demand over `cover` periods, from sales in time order. In a stocked-out period, demand was at least the sales."""
     if stocked_out is None:
         stocked_out = np.zeros(values.size, np.bool_)
+    values = np.where(values < _NEGLIGIBLE, 0.0, values)
     # Nothing sold from an empty shelf says nothing about demand.
     informative = ~stocked_out | (values > 0)
     values, stocked_out = values[informative], stocked_out[informative]
@@ -39,7 +42,7 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
             "Every period is stocked out, so demand could be anything above the sales. Add periods with stock left."
         )
     cautions = cautions_about(values, stocked_out, cover)
-    if values.max() < 1e-100:
+    if not values.any():
         caution = Caution("no_sales", f"Nothing was sold in {values.size} periods, so demand is taken as zero.")
         return Fit(Law("constant", 0.0, 0.0), values.size, "Constant: nothing was sold.", (*cautions, caution))
     if np.ptp(values) <= 1e-9 * values.max() and not stocked_out.any() and values.size >= _FEWEST_FOR_SPREAD:
@@ -92,10 +95,15 @@ def _one_period(sample: Sample, values: Floats, whole: bool) -> tuple[str, float
     zero_share = float((values == 0).mean())
     small, sparse = values.mean() < _SMALL_MEAN, zero_share >= _SPARSE_SHARE
     zeros = f", {zero_share:.0%} of them zero," if sparse else ""
+    if sparse and sample.bounds.size and (not whole or values[values > 0].mean() >= _LARGE_SALE):
+        why = f"the sales{zeros} come in occasional amounts"
+        return "negative_binomial" if whole else "gamma", *sample.intermittent_moments(), why
     if whole and (small or sparse):
         return _counting_family(sample, values.size, f"the sales are {'' if sparse else 'small '}whole numbers{zeros}")
     mean, variance = sample.moments("gamma")
-    if variance <= (1e-9 * mean) ** 2 or values.size == 1:
+    if np.ptp(values) <= 1e-9 * mean or (
+        sample.bounds.size and variance <= (1e-3 * mean) ** 2 and not np.ptp(sample.exact)
+    ):
         return "gamma", mean, (mean / 2) ** 2, "too few periods show a spread, so the sd is taken as half the mean"
     if not sparse and values.mean() >= 1 and mean >= 1.5 * math.sqrt(variance):
         centre, spread = sample.moments("normal")
@@ -108,8 +116,9 @@ def _one_period(sample: Sample, values: Floats, whole: bool) -> tuple[str, float
 def _counting_family(sample: Sample, size: int, why: str) -> tuple[str, float, float, str]:
     """By Fisher's test of dispersion: a Poisson, unless the variance is clearly not the mean."""
     counts = Sample(sample.exact, np.ceil(sample.bounds), sample.repeats)
-    mean, variance = counts.moments("negative_binomial")
-    if size > 1:
+    # If every sale emptied the shelf, the sales show how often there was demand, and nothing of its spread.
+    if size > 1 and counts.exact.any():
+        mean, variance = counts.moments("negative_binomial")
         narrower = special.chdtr(size - 1, (size - 1) * variance / mean)
         spread = f"{why} whose variance is {variance / mean:.2g} times their mean"
         if narrower > 0.95:

@@ -59,7 +59,8 @@ def _choose_form(nominal: Floats, actual: Floats, basis: str) -> tuple[bool, str
     if (nominal[actual == 0] > 2 * shortfall).any():
         return False, "Multiplicative: some lines came to nothing, which no offset of the usual size explains."
     lead = _lead_of_offset(nominal[partly_wrong], actual[partly_wrong])
-    if lead > _CLEAR_Z:
+    # A small factor rounds to errors of 0 and 1 alone, and shows only in which lines come out right.
+    if lead > _CLEAR_Z and _lead_of_offset(nominal[actual > 0], actual[actual > 0]) > 0:
         return True, f"Additive: the errors keep their size whatever the quantity {basis}."
     if lead < -_CLEAR_Z:
         return False, f"Multiplicative: the errors grow with the quantity {basis}."

@@ -1,8 +1,8 @@
 """Service targets for the models of two products, which take none themselves.
 
 A target is priced instead: the product's shortage cost is raised by the least penalty at which the pair's best order
-meets it, found by narrowing a bracket. For a fill rate that is the Lagrangian of the constraint. The line's costs leave the
-penalty out again.
+meets it, found by narrowing a bracket. For a fill rate that is the Lagrangian of the constraint. The line's costs
+leave the penalty out again.
 """
 
 from collections.abc import Sequence

@@ -59,7 +59,7 @@ def split(items: Sequence[Item], pairs: Sequence[Pair], size: int) -> Iterator[P
     _, group = csgraph.connected_components(coo_array((np.ones(len(pairs)), ends), (len(items),) * 2), directed=False)
     sizes = np.bincount(group)
     kinds = [_kind(items[first]) for first in np.unique(group, return_index=True)[1].tolist()]
-    order = np.lexsort((kinds, sizes > 1))
+    order = np.lexsort(np.array([kinds, sizes > 1]))
     starts = np.empty_like(sizes)
     starts[order] = np.cumsum(sizes[order]) - sizes[order]
     part_of = (starts // size)[group]
