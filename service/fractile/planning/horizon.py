@@ -114,7 +114,7 @@ def about_limits(
     found = [
         notices.zero_by_limit(product_path(products, index), product, free.order[index])
         for index, product in enumerate(products)
-        if limited[index] and plan.order[index] == 0 and free.order[index] > 0.01 * terms[index].smallest_order
+        if limited[index] and plan.order[index] == 0 and free.order[index] > 0
         if sure > 0
     ]
     if sure > _COSTLY_SHARE * abs(free.cost):

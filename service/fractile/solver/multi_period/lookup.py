@@ -6,7 +6,7 @@ import numpy as np
 
 from fractile.solver.arrays import Floats, clip
 from fractile.solver.multi_period.tables import Axes, Table
-from fractile.solver.multi_period.terms import Pair
+from fractile.solver.multi_period.terms import Pair, nearest_feasible
 
 _ON_NODE = 1e-7
 
@@ -24,16 +24,12 @@ def order_between_nodes(
     corner = np.rint(clip(share, 0, 1))
     if np.abs(share - corner).max(initial=0) < _ON_NODE:
         return orders[:, row + corner[0].astype(np.intp), column + corner[1].astype(np.intp)]
-
-    def feasible(wanted: Floats) -> Floats:
-        return np.array([each.nearest_feasible(quantity) for each, quantity in zip(terms, wanted, strict=True)])
-
-    best = feasible(np.array([Table(axes, own)(*stock) for own in orders]))
+    best = nearest_feasible(terms, np.array([Table(axes, own)(*stock) for own in orders]))
     least = cost(best)
     for rows, columns in (row, column), (row, column + 1), (row + 1, column), (row + 1, column + 1):
         order = orders[:, rows, columns]
         node = np.array([axes[0].nodes[rows], axes[1].nodes[columns]])
-        order = feasible(np.where(order > 0, order + node - stock, 0.0))
+        order = nearest_feasible(terms, np.where(order > 0, order + node - stock, 0.0))
         own = cost(order)
         best, least = np.where(own < least, order, best), np.minimum(own, least)
     return best

@@ -72,3 +72,8 @@ Pair = tuple[Terms, Terms]
 def per_product(terms: Pair, name: str) -> Floats:
     """One field of both products."""
     return np.array([getattr(each, name) for each in terms])
+
+
+def nearest_feasible(terms: Pair, order: Floats) -> Floats:
+    """The feasible orders closest to some that have the product on their first axis."""
+    return np.array([terms[0].nearest_feasible(order[0]), terms[1].nearest_feasible(order[1])])

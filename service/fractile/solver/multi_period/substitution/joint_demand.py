@@ -14,6 +14,7 @@ from fractile.solver.multi_period.lattice import common_step, step_of
 Points = tuple[Floats, Floats, Floats]
 _MOST_POINTS = 1_000_000
 _MOST_LISTED = 300_000
+_FEW = 100
 
 
 class JointDemand(Protocol):
@@ -22,6 +23,10 @@ class JointDemand(Protocol):
     @property
     def means(self) -> Floats:
         """The mean demands."""
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it takes so few values that the cost has sharp kinks."""
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
         """The least and the most of each demand, but for about a `rare` chance."""
@@ -47,6 +52,10 @@ class Observed:
     @property
     def means(self) -> Floats:
         return np.array([self.first, self.second]) @ self.mass
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(self.mass.max() * _FEW > 1 or any(np.unique(own).size <= _FEW for own in self._both))
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
         least, most = np.transpose(
@@ -77,6 +86,10 @@ class Independent:
     @property
     def means(self) -> Floats:
         return np.concatenate([demand.mean for demand in self.demands])
+
+    @property
+    def is_sparse(self) -> bool:
+        return any(own_atoms(demand, _FEW) for demand in self.demands)
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
         least, most = np.transpose([span(demand, rare) for demand in self.demands])
@@ -116,6 +129,10 @@ class Split:
     @property
     def means(self) -> Floats:
         return self.total.mean * np.concatenate([self.share.mean, 1 - self.share.mean])
+
+    @property
+    def is_sparse(self) -> bool:
+        return False
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
         totals, shares = np.array(span(self.total, rare)), np.array(span(self.share, rare))

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.solver.arrays import Floats
+from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.terms import Pair, Terms
+from fractile.solver.multi_period.terms import Pair, Terms, nearest_feasible, per_product
 
 _ON_NODE = 1e-9
 _TIE = 1e-12
-# The bound on a dip is reached only by a kink in the worst place. A smooth cost dips by half of it at most.
-_USUAL_SHARE_OF_DIP = 0.6
+# Second differences that agree to this share mark a stretch without kinks.
+_SMOOTH = 0.25
 
 
 def least_costs(terms: Pair, costs: Table) -> Floats:
@@ -59,6 +59,25 @@ def best_order_from(terms: Pair, costs: Table, stock: Floats) -> Floats:
     ]
 
 
+def sharpened(terms: Pair, costs: Table, stock: Floats, order: Floats) -> Floats:
+    """An order that leads to a node, moved to the lowest point of a parabola where the cost around it is smooth."""
+    steps, levels = np.array([axis.nodes[1] for axis in costs.axes]), stock + order
+    tops, offsets = np.array([axis.nodes[-1] for axis in costs.axes]), np.arange(-2.0, 3.0)
+    near = costs(*np.meshgrid(levels[0] + offsets * steps[0], levels[1] + offsets * steps[1], indexing="ij"))
+    lines = np.array([near[:, 2], near[2]])
+    bends, slopes = np.diff(lines, 2), (lines[:, 3] - lines[:, 1]) / 2
+    free = (per_product(terms, "pack") < steps) & (levels >= 2 * steps) & (levels + 2 * steps <= tops)
+    free &= (order > per_product(terms, "low")) & (order < per_product(terms, "high"))
+    free &= np.ptp(bends, axis=1) < _SMOOTH * bends[:, 1] - _TIE * np.abs(near).max()
+    twist = (near[3, 3] + near[1, 1] - near[1, 3] - near[3, 1]) / 4
+    curvature = np.array([[bends[0, 1], twist], [twist, bends[1, 1]]])[np.ix_(free, free)]
+    if not free.any() or np.linalg.det(curvature) < 0.01 * curvature.diagonal().prod():
+        return order
+    moved = order.copy()
+    moved[free] -= steps[free] * np.linalg.solve(curvature, slopes[free]).clip(-1, 1)
+    return nearest_feasible(terms, np.where(free, round_significant(moved, 3, 10 * steps), order))
+
+
 def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
     """For each product, the mean under `mass` of what a level between the nodes could save over the node chosen.
 
@@ -73,7 +92,7 @@ def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
         far_below, below, _, above, far_above = values[near, columns] - values[rows, columns]
         lowest = (below >= 0) & (above >= 0) & (rows > 0)
         saving = np.maximum(_dip(below, above, far_above), _dip(above, below, far_below))
-        missed[own] = _USUAL_SHARE_OF_DIP * (saving * lowest) @ weights[rows, columns]
+        missed[own] = (saving * lowest) @ weights[rows, columns]
     return missed
 
 

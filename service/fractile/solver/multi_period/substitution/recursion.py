@@ -13,6 +13,7 @@ from fractile.solver.multi_period.substitution.ordering import (
     best_orders,
     least_costs,
     missed_between_nodes,
+    sharpened,
 )
 from fractile.solver.multi_period.substitution.problem import SwitchingProblem
 from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
@@ -36,7 +37,7 @@ class Schedule:
     def order(self, period: int, stock: Floats) -> Floats:
         costs = self.level_costs[0 if self.endless else period]
         if (stock == self.opening_stock).all():
-            return best_order_from(self.terms, costs, self.opening_stock[:, 0])[:, None].repeat(stock.shape[1], axis=1)
+            return self._order_from(costs, self.opening_stock[:, 0])[:, None].repeat(stock.shape[1], axis=1)
         orders = best_orders(self.terms, costs)
         return order_between_nodes(self.terms, costs.axes, orders, stock, lambda order: costs(*(stock + order)))
 
@@ -50,7 +51,10 @@ class Schedule:
     @property
     def levels(self) -> Floats:
         """Each period's levels from empty stock."""
-        return np.array([best_order_from(self.terms, costs, np.zeros(2)) for costs in self.level_costs])
+        return np.array([self._order_from(costs, np.zeros(2)) for costs in self.level_costs])
+
+    def _order_from(self, costs: Table, stock: Floats) -> Floats:
+        return sharpened(self.terms, costs, stock, best_order_from(self.terms, costs, stock))
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,9 @@ class Recursion:
         self.slack = 0.0
         tables = self._endless(start) if problem.periods is None else self._finite(problem.periods)
         self.schedule = Schedule(problem.terms, problem.opening_stock, tables, problem.periods is None)
-        levels = problem.opening_stock + self.schedule.first_order[:, None]
-        self.cost = float(tables[0](*levels).item()) - self._opening_worth
+        stock = problem.opening_stock
+        self._first_levels = stock + best_order_from(problem.terms, tables[0], stock[:, 0])[:, None]
+        self.cost = float(tables[0](*self._first_levels).item()) - self._opening_worth
 
     @property
     def _opening_worth(self) -> float:
@@ -129,8 +134,7 @@ class Recursion:
     def walk(self) -> Walk:
         """What happens when the policy is followed from the opening stock."""
         problem, tables = self.problem, self.schedule.level_costs
-        first, second = problem.opening_stock + self.schedule.first_order[:, None]
-        mass = spread(self.axes, first, second, np.ones(1))
+        mass = spread(self.axes, self._first_levels[0], self._first_levels[1], np.ones(1))
         earlier, last = np.zeros(mass.shape), np.zeros(mass.shape)
         if problem.periods is None:
             earlier = self._endless_mass(mass)

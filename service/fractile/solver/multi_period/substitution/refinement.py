@@ -19,8 +19,10 @@ _MOST_TABLE_ENTRIES = 2e7
 _MOST_WORK = 2e8
 _EXACT_PRECISION = 1e-10
 _PRECISION = 2e-5
-# Kinks finer than every grid escape the measures of the error, so this share of the cost is added for them.
-_UNSEEN_KINKS = 5e-5
+# The weight of what levels between the nodes could save, and a share of the cost for kinks finer than every grid. A
+# smooth cost saves half of that bound at most. Kinks that run across both axes can save more.
+_SMOOTH_MARGINS = 0.6, 5e-5
+_SPARSE_MARGINS = 1.5, 2e-4
 
 
 def solve(problem: SwitchingProblem) -> SwitchingPlan:
@@ -91,8 +93,9 @@ def _unconverged(recursion: Recursion) -> float:
 
 def _error_within(recursion: Recursion) -> float:
     """What one grid tells of its own error, without a comparison."""
-    unseen = _UNSEEN_KINKS * abs(recursion.cost) + _negligible(recursion.problem) / 2
-    return _unconverged(recursion) + float(recursion.walk.missed.sum()) + unseen
+    missed, unseen = _SPARSE_MARGINS if recursion.problem.demand.is_sparse else _SMOOTH_MARGINS
+    margins = missed * float(recursion.walk.missed.sum()) + unseen * abs(recursion.cost)
+    return _unconverged(recursion) + margins + _negligible(recursion.problem) / 2
 
 
 def _negligible(problem: SwitchingProblem) -> float:

@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractile.solver.arrays import Floats
+from fractile.solver.distributions import Distribution
 from fractile.solver.multi_period.demand import own_atoms
 from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
+from fractile.solver.multi_period.terms import Terms
 from fractile.solver.multi_period.wrong_product.axes import Ruler, interpolation_losses
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
@@ -85,13 +87,19 @@ def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Flo
 def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
     """The larger of two measures that fail in different ways: the change between grids, and the loss within one."""
     lost = sum(map(Ruler.true_loss, rulers, trial.nodes, trial.losses))
-    smooth = not problem.is_lumpy and not any(own_atoms(demand, _FEW_ATOMS) for demand in problem.demands)
-    if smooth and len(costs) > 2:
-        change = 1.5 * abs(costs[-1] - costs[-2]) / (growth**2 - 1)
+    change, kinked = abs(costs[-1] - costs[-2]), any(map(_has_kinks, problem.terms, problem.demands))
+    if kinked or len(costs) < 3:
+        change = max(1.2 * change / (growth - 1), 0.1 * np.ptp(costs[-3:]))
     else:
-        change = max(1.2 * abs(costs[-1] - costs[-2]) / (growth - 1), 0.1 * np.ptp(costs[-3:]))
+        change *= 1.5 / (growth**2 - 1)
+    if kinked or problem.is_lumpy:
         change += _UNSEEN_RIPPLES * abs(costs[-1])
     return max(change, 1.5 * lost) + trial.tolerance * total_weight(problem.discount, problem.periods)
+
+
+def _has_kinks(terms: Terms, demand: Distribution) -> bool:
+    """Whether the error falls only with the step and not with its square, for want of demand that smooths the cost."""
+    return own_atoms(demand, _FEW_ATOMS) is not None or terms.smallest_order > 20 * demand.sd.item()
 
 
 def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scale: float) -> Trial:
@@ -102,7 +110,7 @@ def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scal
     stage, later = Stage(problem, sides, None), []
     for _ in range(problem.periods - 1):
         order, value = search.best(stage.level_costs())
-        later.append(Period(stage, stocks, order.reshape(2, *shape)))
+        later.append(Period(stage, stocks, order.reshape(2, *shape), precision * scale))
         stage = Stage(problem, sides, Table(stocks, (value - problem.worth(stock)).reshape(shape)))
     schedule = Schedule(problem, *best_first_order(stage, precision * scale), later[::-1])
     parts, losses = np.zeros(7), [np.zeros(own.size) for own in nodes]

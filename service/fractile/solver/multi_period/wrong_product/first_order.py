@@ -1,14 +1,15 @@
 """The order to place today. There is one pair of stocks to search, so the search can be thorough and off the grid."""
 
 from functools import partial
-from itertools import product
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, clip, round_significant
+from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.tables import Table
+from fractile.solver.multi_period.terms import nearest_feasible
+from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
-from fractile.solver.multi_period.wrong_product.search import Descent, OrderSearch, ranges_of
+from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
 _SCAN_POINTS = 60
@@ -43,19 +44,15 @@ def _descend(problem: MixUpProblem, costs: Table, starts: Floats, tolerance: flo
     order, count = starts.copy(), starts.shape[1]
     stock, cost = problem.opening_stock.repeat(count, axis=1), partial(problem.cost, costs)
     value = cost(stock, order)
-    most = max(np.ptp(axis.nodes) for axis in costs.axes)
-    for first, second in product(*(ranges_of(terms, most) for terms in problem.terms)):
-        rows = np.flatnonzero((clip(order[0], *first) == order[0]) & (clip(order[1], *second) == order[1]))
-        descent = Descent(problem.terms, (first, second), order, 0.02 * order.max(axis=0) + 1e-9)
-        descent.run(cost, stock, value, rows, np.full(count, tolerance), np.full(count, np.inf))
+    boxes, tolerances = feasible_boxes(problem.terms, costs), np.full(count, tolerance)
+    descend(problem.terms, boxes, cost, stock, order, value, tolerances, np.full(count, np.inf))
     return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
 def _rounded(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
     options = [np.where(order > 1e-4 * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)]
-    wanted = np.hstack([*options, order])
-    orders = np.array([terms.nearest_feasible(own) for terms, own in zip(problem.terms, wanted, strict=True)])
+    orders = nearest_feasible(problem.terms, np.hstack([*options, order]))
     value = problem.cost(costs, problem.opening_stock, orders)
     return orders[:, [np.argmax(value <= value[-1] + tolerance)]]
 

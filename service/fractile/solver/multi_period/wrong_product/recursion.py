@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fractile.solver.arrays import Bools, Floats, rows_where
 from fractile.solver.multi_period.lookup import order_between_nodes
 from fractile.solver.multi_period.plan import Plan
 from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
+from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
@@ -18,11 +20,15 @@ _NEVER = 1e-17
 
 @dataclass(frozen=True)
 class Period:
-    """The best orders, shaped (2, first nodes, second nodes), at the nodes of `stocks`."""
+    """The best orders, shaped (2, first nodes, second nodes), at the nodes of `stocks`.
+
+    They cost at most about `tolerance` too much, which is 0 where the nodes are all the stocks there are.
+    """
 
     stage: Stage
     stocks: Axes
     orders: Floats
+    tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -60,9 +66,13 @@ class Schedule:
         if period == 0:
             return OrderSearch(self.problem, stock, precision=1e-6, scale=0.0).best(costs)[0]
         own = self.later[period - 1]
-        return order_between_nodes(
-            self.problem.terms, own.stocks, own.orders, stock, lambda order: self.problem.cost(costs, stock, order)
-        )
+        terms, cost = self.problem.terms, partial(self.problem.cost, costs)
+        order = order_between_nodes(terms, own.stocks, own.orders, stock, partial(cost, stock))
+        if own.tolerance and any(each.pack for each in terms):
+            # Each order has been rounded to its pack alone, which need not give the best pair.
+            value, tolerance = cost(stock, order), np.full(stock.shape[1], own.tolerance)
+            descend(terms, feasible_boxes(terms, costs), cost, stock, order, value, tolerance, value, stride=0.0)
+        return order
 
     def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
         costs = self._level_costs(period)
