@@ -16,8 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from fractile.planning.plan import make_plan
+from fractile.schemas.plan import PlanOptions
 
 DAYS = 100
+_PLAIN_FILES = ("items", "sales")
 
 
 def write_exports(folder: Path, count: int) -> None:
@@ -52,33 +54,43 @@ def write_exports(folder: Path, count: int) -> None:
         (folder / f"{name}.csv").write_text("\n".join(rows))
 
 
-def _plan(folder: Path) -> tuple[float, float, int]:
+def _plan(folder: Path, with_errors: bool) -> tuple[float, float]:
+    files = {path.stem: path.read_bytes() for path in folder.iterdir() if with_errors or path.stem in _PLAIN_FILES}
+    options = PlanOptions(columns=[] if with_errors else ["items.substitute=", "items.substitution_rate="])
     start = time.perf_counter()
-    plan = make_plan({path.stem: path.read_bytes() for path in folder.iterdir()}, format="xlsx")
+    plan = make_plan(files, options, "xlsx")
     seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), plan.failed
+    if plan.failed > plan.planned / 100:
+        raise RuntimeError(f"{plan.failed} items have an error, so the time is not that of a plan.")
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def measure(count: int) -> tuple[float, float, int]:
-    """Seconds, peak megabytes and items with an error, in a fresh process so that the peak is the plan's own."""
+def measure(count: int) -> list[tuple[float, float]]:
+    """Seconds and peak megabytes, without and with errors. Each has a fresh process, so that the peak is its own."""
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         pool.submit(write_exports, Path(folder), count).result()
-        return pool.submit(_plan, Path(folder)).result()
+        return [pool.submit(_plan, Path(folder), with_errors).result() for with_errors in (False, True)]
 
 
-def main(largest: int = 10_000) -> None:
-    """Print the table."""
-    print(
-        "| Items | Sales rows | Time | Share of the largest | Peak memory | Items with an error |\n" + "|---" * 6 + "|"
-    )
-    results = {count: measure(count) for count in (largest // 10, largest)}
-    for count, (seconds, megabytes, failed) in results.items():
-        share = seconds / results[largest][0]
-        print(f"| {count:,} | {count * DAYS:,} | {seconds:.1f} s | {share:.2f} | {megabytes:,.0f} MB | {failed} |")
+def rows(_unit_seconds: float = 0.0, items: int = 10_000) -> list[tuple[str, str, str]]:
+    """Each figure with its target."""
+    table = []
+    kinds = ("items and sales", "with receipts, counts and a fifth of the items in pairs")
+    for kind, (tenth, _), (seconds, megabytes) in zip(kinds, measure(items // 10), measure(items), strict=True):
+        table += [
+            (
+                f"Order sheet for {items:,} items and {items * DAYS:,} sales rows, on one core: {kind}",
+                f"{seconds:.1f} s, {megabytes:,.0f} MB",
+                "30 s, 1,500 MB",
+            ),
+            ("The same, ten times smaller: share of the time", f"{tenth / seconds:.2f}", "about 0.1"),
+        ]
+    return table
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=10_000, help="the larger of the two sizes")
-    main(parser.parse_args().items)
+    for label, measured, target in rows(items=parser.parse_args().items):
+        print(f"{label}: {measured} (target: {target})")

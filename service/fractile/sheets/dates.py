@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from fractile.sheets.grid import Cell, SheetError, echo, text_of
 
@@ -31,6 +32,7 @@ _WEEKDAY = re.compile(
     r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so)\b\W*"
 )
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,:]\d+)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4})? ?([-+]\d\d(:?\d\d)?)?$")
+_CLOCK = re.compile(r"[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?")
 _WEEK = re.compile(r"(?P<year>\d{4})[-/ ]?(?:w|wk|cw|kw) ?(?P<week>\d\d?)|(?:w|wk|week|cw|kw) ?(\d\d?)[-/ ,]+(\d{4})")
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _YEARS = range(1970, 2100)
@@ -43,7 +45,9 @@ def looks_like_date(cell: Cell) -> bool:
 
 def read_dates(cells: Sequence[Cell], stated: str | None, place: Callable[[int], str]) -> list[int]:
     """The ordinal of each cell's day, or `NO_DATE`. `place` says where a cell stands, for an error."""
-    readings = [_readings(cell) for cell in cells]
+    # A million timestamps hold few days.
+    of_day = cache(_readings)
+    readings = [of_day(_CLOCK.sub(" 0:00", cell) if isinstance(cell, str) else cell) for cell in cells]
     open_to_doubt = [index for index, reading in enumerate(readings) if reading and _ANY_ORDER not in reading]
     if open_to_doubt:
         _check_not_half_converted(cells, readings, open_to_doubt, place)

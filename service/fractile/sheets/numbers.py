@@ -125,10 +125,15 @@ class Numbers:
         return SheetError(detail, self.table.place(row, column), "invalid_cell")
 
 
-def read_numbers(table: Table, units: Mapping[int, Unit]) -> Numbers:
-    """Read all the numeric columns of a table together, since they share one decimal mark."""
+def read_numbers(table: Table, units: Mapping[int, Unit], skipped: NDArray[np.bool_] | None = None) -> Numbers:
+    """Read all the numeric columns of a table together, since they share one decimal mark.
+
+    The `skipped` rows count as empty.
+    """
     expected = np.array([units.get(column, Unit.NONE) for column in range(table.codes.shape[1])], np.int8)
     codes = table.codes * (expected != Unit.NONE)
+    if skipped is not None:
+        codes[skipped] = 0
     used = np.zeros(len(table.pool), np.bool_)
     used[codes] = used[0] = True
     readings = np.full((used.size, len(Reading._fields)), np.nan)

@@ -107,6 +107,9 @@ def read_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] 
                 usual_keys.add(row[key])
             elif not any(map(text_of, row)):
                 continue
+            elif label == text_of(header.cells[key]) != "" and _differ(pick(row), pick(header.cells)):
+                detail = "A second table starts here, with other columns. Give all rows the same columns."
+                raise SheetError(detail, f"row {number}")
             elif _holds_no_data(label, row, pick(row)):
                 set_aside.append(number)
                 continue
@@ -125,6 +128,10 @@ def read_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] 
     table = np.frombuffer(codes, np.intc).reshape(-1, len(columns))
     overlong = sorted(spilling) if found.grid.format == "text" else []
     return Table(source, found, list(numbering), table, np.array(row_numbers, np.intc), columns, set_aside, overlong)
+
+
+def _differ(first: Sequence[Cell], second: Sequence[Cell]) -> bool:
+    return any(text_of(own) and text_of(own) != text_of(other) for own, other in zip(first, second, strict=True))
 
 
 def _named_width(headings: Sequence[Cell]) -> int:

@@ -89,10 +89,13 @@ def _check_headings(file: File, numbers: Numbers) -> None:
                 raise SheetError(detail, table.place(row, column), "ambiguous_file")
     unread = {plain(name): name for name in SHAPE.fields if name not in (*table.fields, *table.source.headings)}
     for heading in file.reading["ignored_columns"][:200]:
-        for match in difflib.get_close_matches(plain(heading.partition("(")[0]), unread, 1, 0.8):
+        stem = plain(re.split(r"[(\[/]| per ", heading)[0])
+        alike = [own for own, name in unread.items() if any(re.fullmatch(each, stem) for each in SHAPE.fields[name])]
+        for match in alike[:1] or difflib.get_close_matches(stem, unread, 1, 0.8):
             setting = f"items.{unread[match]}={heading}"
             file.warn(
-                "column_not_used", f"{echo(heading)} is not read. To use it, set the option columns to {setting}."
+                "column_not_used",
+                f"{echo(heading)} is not read. If its unit is right, set the option columns to {setting}.",
             )
     if "onhand" in unread:
         file.warn("no_stock_column", "No column is recognised as on_hand, so every item is taken to have no stock.")

@@ -87,7 +87,7 @@ def _long(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
     column = table.fields["quantity"]
     days, totals, place = _row_dates(file, options)
     owners = np.where(totals, UNKNOWN, file.owners(catalogue))
-    numbers = read_numbers(table, {column: Unit.QUANTITY})
+    numbers = read_numbers(table, {column: Unit.QUANTITY}, totals)
     file.blame_cells(items, owners, "date", days == NO_DATE, _WRITE_A_DATE)
     file.blame_numbers(items, owners, numbers)
     stocked_out = file.flags(items, owners, "stocked_out", ("stockout", "outofstock", "oos", "soldout"))
@@ -99,17 +99,20 @@ def _wide(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
     days, totals, place = _row_dates(file, options)
     if table.overlong:
         raise SheetError(MISALIGNED, table.place(table.overlong[0]), "invalid_cell")
-    for row in np.flatnonzero((days == NO_DATE) & ~totals)[:1]:
+    undated = (days == NO_DATE) & ~totals
+    remarks = undated & (table.codes[:, table.spread.start :].sum(axis=1) == 0)
+    file.set_aside(table.row_numbers[remarks].tolist(), "remarks")
+    for row in np.flatnonzero(undated & ~remarks)[:1]:
         column = table.fields["date"]
         detail = f"{_WRITE_A_DATE}, not {echo(table.cell(row, column))}."
         raise SheetError(detail, table.place(row, column), "invalid_cell")
     owners = catalogue.match([table.heading(column) for column in table.spread], "sales")
-    numbers, seen = _spread_numbers(table), {UNKNOWN}
+    numbers, seen = _spread_numbers(table, totals), set()
     for column, index in zip(table.spread, owners.tolist(), strict=True):
         if index != UNKNOWN and index in seen:
             detail = "This item has two columns. Merge them into one."
             file.blame(items[index], SheetError(detail, table.place(None, column), "duplicate_sku"))
-        elif index != UNKNOWN and (bad := numbers.bad[:, column] & ~totals).any():
+        elif index != UNKNOWN and (bad := numbers.bad[:, column]).any():
             file.blame(items[index], numbers.fault(int(bad.argmax()), column))
         seen.add(index)
     return _crossed(numbers, owners[None, :], days[:, None], place)
@@ -132,8 +135,8 @@ def _transposed(file: File, catalogue: Catalogue, options: PlanOptions) -> Entri
     return _crossed(numbers, owners[:, None], days[None, :], lambda day: place(int((days == day).argmax())))
 
 
-def _spread_numbers(table: Table) -> Numbers:
-    return read_numbers(table, dict.fromkeys(table.spread, Unit.QUANTITY))
+def _spread_numbers(table: Table, skipped: Bools | None = None) -> Numbers:
+    return read_numbers(table, dict.fromkeys(table.spread, Unit.QUANTITY), skipped)
 
 
 def _empty(numbers: Numbers) -> Bools:
