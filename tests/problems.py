@@ -1,23 +1,15 @@
 """Seeded random requests for the single-period models, and the way to solve one."""
 
+from typing import get_args
+
 import numpy as np
 
 from fractile.planning.registry import MODELS
 from fractile.planning.solve import solve_one
+from fractile.schemas.distribution import Family
 from fractile.schemas.parsing import parse
 
-FAMILIES = (
-    "constant",
-    "uniform",
-    "normal",
-    "lognormal",
-    "gamma",
-    "triangular",
-    "beta",
-    "poisson",
-    "negative_binomial",
-    "empirical",
-)
+FAMILIES = get_args(Family)
 SINGLE_PERIOD = ("newsvendor", "random_yield", "record_inaccuracy", "wrong_product", "substitution")
 
 

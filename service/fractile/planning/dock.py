@@ -5,30 +5,13 @@ import numpy as np
 from fractile.planning.arrays import distribution_of, item_of
 from fractile.planning.explain import amount
 from fractile.planning.model import Json
+from fractile.planning.models.wrong_product import NEEDLES
 from fractile.planning.solution import difference, listed
 from fractile.schemas.wrong_product import RecourseRequest
 from fractile.solver.wrong_product import WrongProduct
 
-_NEEDLES = [
-    {
-        "sku": "needle-21g",
-        "demand": {"type": "gamma", "mean": 400, "sd": 120},
-        "on_hand": 150,
-        "unit_cost": 0.4,
-        "holding_cost": 0.2,
-        "shortage_cost": 6,
-    },
-    {
-        "sku": "needle-23g",
-        "demand": {"type": "lognormal", "mean": 90, "sd": 40},
-        "on_hand": 20,
-        "unit_cost": 0.7,
-        "holding_cost": 0.5,
-        "shortage_cost": 9,
-    },
-]
 EXAMPLES: dict[str, Json] = {
-    name: {"products": _NEEDLES, "ordered_quantities": [400, 150], "received_quantities": got, "recourse_cost": 120}
+    name: {"products": NEEDLES, "ordered_quantities": [400, 150], "received_quantities": got, "recourse_cost": 120}
     for name, got in (("Everything came as one size", [550, 0]), ("One box was mixed up", [375, 175]))
 }
 

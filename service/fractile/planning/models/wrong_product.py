@@ -12,7 +12,7 @@ from fractile.planning.solution import listed
 from fractile.schemas.wrong_product import ConfusablePair, WrongProductRequest
 from fractile.solver.wrong_product import WrongProduct
 
-_NEEDLES = [
+NEEDLES = [
     {
         "sku": "needle-21g",
         "demand": {"type": "gamma", "mean": 400, "sd": 120},
@@ -35,9 +35,9 @@ _NEEDLES = [
     },
 ]
 _EXAMPLES: dict[str, Json] = {
-    "Two needle sizes, with a fee for an exchange": {"products": _NEEDLES, "recourse_cost": 750},
-    "Every delivery is kept": {"products": _NEEDLES},
-    "Price the usual order": {"products": _NEEDLES, "recourse_cost": 750, "evaluate": [400, 100]},
+    "Two needle sizes, with a fee for an exchange": {"products": NEEDLES, "recourse_cost": 750},
+    "Every delivery is kept": {"products": NEEDLES},
+    "Price the usual order": {"products": NEEDLES, "recourse_cost": 750, "evaluate": [400, 100]},
 }
 
 
