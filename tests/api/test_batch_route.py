@@ -33,6 +33,7 @@ def test_bad_items_fail_alone_and_point_into_the_whole_batch(client, count):
 
 def test_an_item_of_any_model_gets_the_answer_of_its_own_route(client):
     requests = {key: next(iter(model.examples.values())) for key, model in MODELS.items()}
+    requests |= {key: request | {"periods": 2} for key, request in requests.items() if key.endswith("multi_period")}
     items = [{"problem": {key: request}} for key, request in requests.items()] + batch_of(20)["items"]
     results = client.post("/v1/batch", json={"items": items}).json()["results"]
     alone = [client.post(MODELS[key].path, json=request).json() for key, request in requests.items()]

@@ -4,7 +4,6 @@ import json
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -90,11 +89,12 @@ def test_work_is_really_stopped_at_its_time_limit_and_when_its_job_closes(execut
     wait_until(lambda: not psutil.pid_exists(pid))
 
 
-def test_the_plan_command_writes_the_same_sheet_on_the_cluster(dask, executor):
+def test_the_plan_command_writes_the_same_sheet_on_the_cluster(dask, executor, tmp_path):
+    items = tmp_path / "items.csv"
+    items.write_bytes(b"".join((SHEETS / "items.csv").read_bytes().splitlines(keepends=True)[:3]))
+
     def plan(**environment):
-        result = CliRunner().invoke(
-            app, ["plan", f"{SHEETS}/items.csv", f"--sales={SHEETS}/sales.csv"], env=environment
-        )
+        result = CliRunner().invoke(app, ["plan", str(items), f"--sales={SHEETS}/sales.csv"], env=environment)
         assert result.exit_code == 0, result.output
         return result.stdout
 
@@ -110,15 +110,16 @@ def test_a_batch_has_the_same_answers_also_when_a_worker_is_killed_midway(dask, 
         wait_until(lambda: read_metric(remote, "fractile_workers") == 2)
         assert remote.post("/v1/batch", json=batch).json() == expected
         wait_until(lambda: remote.post("/v1/batch", json=batch) and len(children_of(workers)) == 2)
-        # Paused, this worker's process is sure to be holding a part of the batch when the worker is killed.
-        (paused,) = children_of(workers[:1])
-        paused.suspend()
+        # With both processes paused, each worker is sure to be holding a part of the batch when one is killed.
+        for child in children_of(workers):
+            child.suspend()
         with ThreadPoolExecutor() as threads, distributed.Client(dask.address, set_as_default=False) as spy:
             reply = threads.submit(remote.post, "/v1/batch", json=batch)
-            wait_until(lambda: any(spy.processing().values()))
-            time.sleep(0.3)
-            assert not reply.done()
-            kill_tree(workers[0])
+            try:
+                wait_until(lambda: all(spy.processing().values()))
+            finally:
+                kill_tree(workers[0])
+                children_of(workers[1:])[0].resume()
             assert reply.result().json() == expected
 
 

@@ -47,7 +47,7 @@ def test_errors_come_back_as_they_were_raised_and_cost_no_worker(executor):
     assert (refusal.value.code, refusal.value.status) == ("invalid_json", 400)
     with pytest.raises(ZeroDivisionError), executor.job() as job:
         job.run(divmod, 1, 0)
-    assert any(map(is_alive, before))
+    assert all(map(is_alive, before))
 
 
 def test_printing_in_a_task_does_not_garble_its_result(executor):

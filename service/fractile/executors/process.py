@@ -20,7 +20,9 @@ from fractile.executors.failures import OutOfTimeError, worker_lost
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
-_WATCH_SECONDS = 0.02
+_WATCH_SECONDS = 0.05
+# A new process takes about this long to load, so an unwanted task that ends sooner is cheaper to wait for.
+_GRACE_SECONDS = 0.5
 # There is a worker for each core already, so threads within one would only contend.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -105,7 +107,9 @@ class WorkerProcess:
         self, deadline: float, cancelled: Callable[[], bool], done: threading.Event, stops: list[Exception]
     ) -> None:
         while not done.wait(min(_WATCH_SECONDS, max(deadline - time.monotonic(), 0))):
-            if cancelled() or time.monotonic() >= deadline:
+            if cancelled():
+                deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
+            if time.monotonic() >= deadline:
                 stops.append(CancelledError() if cancelled() else OutOfTimeError())
                 self._child.kill()
                 return
