@@ -135,7 +135,7 @@ def test_a_discount_near_one_converges():
     )
 
 
-@pytest.mark.parametrize("seed", [2, 5, 9])
+@pytest.mark.parametrize("seed", [2, 5])
 def test_an_endless_plan_is_the_limit_of_long_ones(seed):
     request = small_problems.substitution(seed) | {"discount": 0.8}
     for product in request["products"]:

@@ -1,7 +1,7 @@
 """Solves a wrong-product horizon exactly when demands and packs are multiples of one step, and few enough.
 
 A period's grid runs from the lowest stock that demand can have left up to the stock that will never run out, above
-which the cost is linear. A long horizon first tries a narrower grid, which stands only if the policy stays inside it.
+which the cost is linear. A long horizon first tries a narrower grid, which is exact if the policy stays inside it.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from fractile.solver.arrays import Floats, Ints
 from fractile.solver.multi_period.demand import on_lattice, span
 from fractile.solver.multi_period.lattice import common_step, step_of
+from fractile.solver.multi_period.plan import total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
 from fractile.solver.multi_period.terms import Terms
 from fractile.solver.multi_period.wrong_product.enumeration import Menu, best_orders, work_of
@@ -22,7 +23,8 @@ from fractile.solver.multi_period.wrong_product.stage import Stage
 
 # Chances below this count as none. What they could add to the cost is far below its ninth digit.
 _RARE = 1e-10
-_LARGEST_LEAK = 1e-8
+# A share of the cost. The bound that is held to it overstates the error many times.
+_EXACT = 2e-7
 _MOST_STEPS = 700
 # Elements compared: a few seconds.
 _MOST_WORK = 1.5e9
@@ -47,25 +49,34 @@ class Boxes:
 
 
 def solve_exactly(problem: MixUpProblem) -> MixUpPlan | None:
-    """The optimal plan, or None if the problem has no lattice or too large a one."""
+    """The optimal plan or one within a known distance of it; None if the problem has no lattice or too large a one."""
     opening = [terms.on_hand for terms in problem.terms] if problem.lost_sales else []
     packs = [terms.pack or None for terms in problem.terms if terms.high]
     step = common_step([*map(step_of, problem.demands), *packs, *opening])
     if not step or any(np.abs(span(demand, _RARE)).max() > _MOST_STEPS * step for demand in problem.covered):
         return None
     menu = Menu((_run(problem.terms[0], step), _run(problem.terms[1], step)))
+    nearly: MixUpPlan | None = None
     for boxes in _boxes(problem, step):
         schedule = _is_affordable(problem, step, menu, boxes) and _solve_in(problem, step, menu, boxes)
         if not schedule:
-            return None
-        parts, leak = np.zeros(7), 0.0
-        for period, visit in enumerate(schedule.visits()):
-            parts += problem.discount**period * visit.parts
-            if visit.stage.future:
-                leak += problem.discount**period * _mass_at_edges(visit.next_mass, boxes, period + 1, problem)
-        if leak <= _LARGEST_LEAK:
+            break
+        parts, doubt = _follow(schedule, step, boxes)
+        if doubt <= _EXACT * np.abs(parts).sum() + _RARE:
             return schedule.plan(parts, None)
-    return None
+        nearly = schedule.plan(parts, doubt)
+    return nearly if nearly and nearly.on_target else None
+
+
+def _follow(schedule: Schedule, step: float, boxes: Boxes) -> tuple[Floats, float]:
+    """The parts of the cost, and the most that the edges of the boxes can have changed it."""
+    problem, parts, steps_outside = schedule.problem, np.zeros(7), 0.0
+    for period, visit in enumerate(schedule.visits()):
+        parts += problem.discount**period * visit.parts
+        if visit.stage.future:
+            steps_outside += problem.discount**period * _mass_at_edges(visit.next_mass, boxes, period + 1, problem)
+    steepest = max(terms.money_per_unit for terms in problem.terms) * total_weight(problem.discount, problem.periods)
+    return parts, steps_outside * step * steepest
 
 
 def _run(terms: Terms, step: float) -> range:
@@ -86,7 +97,11 @@ def _boxes(problem: MixUpProblem, step: float) -> list[Boxes]:
     high[0] = 0
     full = Boxes(low, high, ample)
     lumps = sum(terms.smallest_order for terms in problem.terms) / step
-    flood = math.ceil(2 * lumps + 1.5 * depth[-1].sum() + np.maximum(-opening, 0).sum()) - least[1]
+    # A run of misses floods the other product, and faster if every order also makes up for a growing backlog.
+    flood = (
+        math.ceil(2 * lumps + (0.6 if problem.lost_sales else 1.5) * depth[-1].sum() + np.maximum(-opening, 0).sum())
+        - least[1]
+    )
     narrow_low = np.maximum(low, np.minimum(empty, 0) - depth[-1] - math.ceil(lumps))
     narrow = Boxes(narrow_low, np.minimum(high, np.maximum(empty + most[lead + 1], 0) + flood), ample)
     cells = [np.prod(each.high - each.low + 1.0, axis=1).sum() for each in (narrow, full)]
@@ -114,7 +129,7 @@ def _totals(problem: MixUpProblem, index: int, step: float) -> list[list[int]]:
 
 
 def _mass_at_edges(mass: Floats, boxes: Boxes, period: int, problem: MixUpProblem) -> float:
-    """What reached an edge beyond which the cost is not known to be linear."""
+    """What reached an edge beyond which the cost is not known to be linear, weighted by how far it went past."""
     leak = 0.0
     for index, own in enumerate((mass.sum(axis=1), mass.sum(axis=0))):
         leak += 0.0 if problem.lost_sales else abs(own[0])
