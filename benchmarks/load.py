@@ -33,7 +33,8 @@ def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
             started, computed = time.perf_counter(), _worker_seconds(host)
             timings = {path: threads.submit(_repeat, host, path, body, stop) for path, body in probes.items()}
             time.sleep(_SECONDS)
-            busy = (_worker_seconds(host) - computed) / (time.perf_counter() - started) / workers
+            # A task's time is counted when it ends, so one that began before the start can carry this past 1.
+            busy = min((_worker_seconds(host) - computed) / (time.perf_counter() - started) / workers, 1)
         finally:
             stop.set()
         for caller in load:
