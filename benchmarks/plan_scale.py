@@ -16,10 +16,16 @@ from pathlib import Path
 import numpy as np
 
 from fractile.planning.plan import make_plan
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan import FILE_ROLES, PlanOptions
 
 DAYS = 100
-_PLAIN_FILES = ("items", "sales")
+_NO_PAIRS = ["items.substitute=", "items.substitution_rate=", "receipts.received_sku="]
+# For each kind of plan: its files, and the columns that it leaves unread.
+KINDS = {
+    "items and sales": (FILE_ROLES[:2], _NO_PAIRS),
+    "with receipts and counts": (FILE_ROLES, _NO_PAIRS),
+    "with pairs too (up to a fifth of the items, some under a target)": (FILE_ROLES, []),
+}
 
 
 def write_exports(folder: Path, count: int) -> None:
@@ -35,7 +41,7 @@ def write_exports(folder: Path, count: int) -> None:
         confused, substitutes = number % 20 < 2, number % 20 in (2, 3)
         items.append(
             f"{sku},{rng.poisson(2 * mean)},{cost:.2f},{cost * rng.uniform(1.3, 3):.2f},{cost * 0.02:.2f},"
-            f"{rng.choice([1, 6, 12])},{rng.choice([7, 14])},{'0.9' if number % 7 == 0 else ''},"
+            f"{rng.choice([1, 6, 12])},{7 if number % 6 < 4 else 14},{'0.9' if number % 7 == 0 else ''},"
             f"{'40' if confused else ''},{f'{partner},0.5' if substitutes else ','}"
         )
         demand = rng.poisson(rng.gamma(5, mean / 5, DAYS))
@@ -54,9 +60,9 @@ def write_exports(folder: Path, count: int) -> None:
         (folder / f"{name}.csv").write_text("\n".join(rows))
 
 
-def _plan(folder: Path, with_errors: bool) -> tuple[float, float]:
-    files = {path.stem: path.read_bytes() for path in folder.iterdir() if with_errors or path.stem in _PLAIN_FILES}
-    options = PlanOptions(columns=[] if with_errors else ["items.substitute=", "items.substitution_rate="])
+def _plan(folder: Path, kind: str) -> tuple[float, float]:
+    roles, columns = KINDS[kind]
+    files, options = {role: (folder / f"{role}.csv").read_bytes() for role in roles}, PlanOptions(columns=columns)
     start = time.perf_counter()
     plan = make_plan(files, options, "xlsx")
     seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -66,18 +72,17 @@ def _plan(folder: Path, with_errors: bool) -> tuple[float, float]:
 
 
 def measure(count: int) -> list[tuple[float, float]]:
-    """Seconds and peak megabytes, without and with errors. Each has a fresh process, so that the peak is its own."""
+    """Seconds and peak megabytes of each kind. Each has a fresh process, so that the peak is its own."""
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         pool.submit(write_exports, Path(folder), count).result()
-        return [pool.submit(_plan, Path(folder), with_errors).result() for with_errors in (False, True)]
+        return [pool.submit(_plan, Path(folder), kind).result() for kind in KINDS]
 
 
 def rows(_unit_seconds: float = 0.0, items: int = 10_000) -> list[tuple[str, str, str]]:
     """Each figure with its target."""
     table = []
-    kinds = ("items and sales", "with receipts, counts and a fifth of the items in pairs")
-    for kind, (tenth, _), (seconds, megabytes) in zip(kinds, measure(items // 10), measure(items), strict=True):
+    for kind, (tenth, _), (seconds, megabytes) in zip(KINDS, measure(items // 10), measure(items), strict=True):
         table += [
             (
                 f"Order sheet for {items:,} items and {items * DAYS:,} sales rows, on one core: {kind}",
