@@ -7,6 +7,7 @@ import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.lattice import as_fraction, common_step
+from fractile.solver.multi_period.substitution.ordering import dips_around
 from fractile.solver.multi_period.substitution.problem import SwitchingProblem
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.tables import Axes, Axis
@@ -69,14 +70,17 @@ def _highest_level(terms: Terms, asked: float, periods: int | None) -> float:
 def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:
     """The recursion on the first grid, whose tops are moved until its policy has room to spare and not much more."""
     tops, may_shrink = _first_tops(problem), np.ones(2, np.bool_)
+    # A product that is never stocked keeps an axis the size of its own demand, since a finer grid may stock it.
+    usual = np.maximum(problem.demand.spans(0.1)[1], problem.demand.means)
+    usual = np.where(usual > 0, usual, tops / 100)
     for _ in range(_MOST_FITS):
         steps = _steps(problem, tops)
         recursion = Recursion(problem, even_axes(tops, steps), precision)
         tops = np.array([axis.nodes[-1] for axis in recursion.axes])
         needed = _highest_needed(recursion)
-        cramped, fitting = needed > tops - 1.5 * steps, 1.2 * needed + 3 * steps
+        cramped, fitting = needed > tops - 1.5 * steps, np.maximum(1.2 * needed + 3 * steps, usual)
         may_shrink &= ~cramped
-        roomy = may_shrink & (tops > 1.6 * fitting) & (fitting > 1e-3 * _asked(problem, problem.demand.means).min())
+        roomy = may_shrink & (tops > 1.6 * fitting)
         if not cramped.any() and not roomy.any():
             break
         tops = np.where(cramped, 2 * tops, np.where(roomy, fitting, tops))
@@ -110,15 +114,15 @@ def _highest_needed(recursion: Recursion) -> Floats:
     steps = np.array([axis.nodes[1] for axis in recursion.axes])
     within = [axis.nodes <= terms.high for axis, terms in zip(recursion.axes, problem.terms, strict=True)]
     for costs, levels in zip(schedule.level_costs, schedule.levels, strict=True):
-        around = np.maximum(levels[:, None] + steps[:, None] * [[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]], 0)
-        near = costs(*around)
-        rivals = (costs.values < near.max() - 1e-9 * np.abs(costs.values).max()) & np.outer(*within)
-        used |= _lowest_of_each_hollow(costs.values) & rivals
+        rows, columns = np.nonzero(_lowest_of_each_hollow(costs.values) & np.outer(*within))
+        hoped = costs.values[rows, columns] - 2 * dips_around(problem.terms, costs, rows, columns).sum(axis=0)
+        rival = hoped < costs(*levels[:, None])
+        used[rows[rival], columns[rival]] = True
         used[tuple(np.minimum(np.rint(levels / steps).astype(int), np.subtract(used.shape, 1)))] = True
     highest = np.array([np.flatnonzero(used.any(axis=1 - own)).max() for own in (0, 1)]) * steps
     # Where orders are placed at all, a finer grid may place the smallest one from a higher stock.
     smallest = per_product(problem.terms, "smallest_order")
-    return np.maximum(highest + 0.5 * smallest * (highest >= smallest - steps), -problem.demand.spans(1e-7)[0])
+    return np.maximum(highest + 0.5 * smallest * (highest >= smallest - steps), -problem.demand.spans(1e-4)[0])
 
 
 def _lowest_of_each_hollow(values: Floats) -> Bools:

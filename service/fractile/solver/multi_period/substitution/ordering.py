@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.solver.arrays import Floats, round_significant
+from fractile.solver.arrays import Floats, Ints, round_significant
 from fractile.solver.multi_period.tables import Table
 from fractile.solver.multi_period.terms import Pair, Terms, nearest_feasible, per_product
 
@@ -83,17 +83,25 @@ def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
 
     Two grids can agree only because the same node is best in both, and this is the error that they then share.
     """
-    missed = np.zeros(2)
-    for own, (values, weights) in enumerate([(costs.values, mass), (costs.values.T, mass.T)]):
-        if terms[own].pack >= costs.axes[own].nodes[1] or not terms[own].high:
+    rows, columns = np.nonzero(mass > 1e-9)
+    return dips_around(terms, costs, rows, columns) @ mass[rows, columns]
+
+
+def dips_around(terms: Pair, costs: Table, rows: Ints, columns: Ints) -> Floats:
+    """Along each axis, how far the cost may fall between nodes next to one that is lower than its neighbours."""
+    dips = np.zeros((2, rows.size))
+    for own, (values, node, line) in enumerate([(costs.values, rows, columns), (costs.values.T, columns, rows)]):
+        step = costs.axes[own].nodes[1]
+        if terms[own].pack >= step or not terms[own].high:
             continue
-        rows, columns = np.nonzero(weights > 1e-9)
-        near = np.abs(rows + np.arange(-2, 3)[:, None]).clip(max=len(values) - 1)
-        far_below, below, _, above, far_above = values[near, columns] - values[rows, columns]
-        lowest = (below >= 0) & (above >= 0) & (rows > 0)
-        saving = np.maximum(_dip(below, above, far_above), _dip(above, below, far_below))
-        missed[own] = (saving * lowest) @ weights[rows, columns]
-    return missed
+        near = np.abs(node + np.arange(-2, 3)[:, None]).clip(max=len(values) - 1)
+        far_below, below, _, above, far_above = values[near, line] - values[node, line]
+        # No slope below zero stock bounds the first cell from that side.
+        downwards = np.where(node == 1, above, _dip(above, below, far_below))
+        from_zero = np.maximum(far_above - 2 * above, 0) * (terms[own].low < step)
+        dip = np.where(node == 0, from_zero, np.maximum(_dip(below, above, far_above), downwards))
+        dips[own] = np.where((below >= 0) & (above >= 0), dip, 0)
+    return dips
 
 
 def _dip(behind: Floats, ahead: Floats, further: Floats) -> Floats:

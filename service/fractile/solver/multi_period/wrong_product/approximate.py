@@ -9,11 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.distributions import Distribution
-from fractile.solver.multi_period.demand import own_atoms
 from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
-from fractile.solver.multi_period.terms import Terms
 from fractile.solver.multi_period.wrong_product.axes import Ruler, interpolation_losses
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
@@ -30,7 +27,6 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.0
 _MOST_EVALUATIONS = 9e7
 _MOST_TABLE_ENTRIES = 6e6
 _FIRST_PRECISION = 1e-3
-_FEW_ATOMS = 40
 # Kinks finer than every grid escape both measures of the error, so this share of the cost is added for them.
 _UNSEEN_RIPPLES = 2e-4
 
@@ -87,19 +83,18 @@ def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Flo
 def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
     """The larger of two measures that fail in different ways: the change between grids, and the loss within one."""
     lost = sum(map(Ruler.true_loss, rulers, trial.nodes, trial.losses))
-    change, kinked = abs(costs[-1] - costs[-2]), any(map(_has_kinks, problem.terms, problem.demands))
-    if kinked or len(costs) < 3:
+    change = abs(costs[-1] - costs[-2])
+    if problem.is_kinked or len(costs) < 3:
+        # At a kink the error falls only with the step and not with its square, and unevenly.
         change = max(1.2 * change / (growth - 1), 0.1 * np.ptp(costs[-3:]))
     else:
         change *= 1.5 / (growth**2 - 1)
-    if kinked or problem.is_lumpy:
-        change += _UNSEEN_RIPPLES * abs(costs[-1])
-    return max(change, 1.5 * lost) + trial.tolerance * total_weight(problem.discount, problem.periods)
-
-
-def _has_kinks(terms: Terms, demand: Distribution) -> bool:
-    """Whether the error falls only with the step and not with its square, for want of demand that smooths the cost."""
-    return own_atoms(demand, _FEW_ATOMS) is not None or terms.smallest_order > 20 * demand.sd.item()
+    # Coarser grids overstate a cost as a rule, so one that gave less has probably seen something that this one missed.
+    change = max(change, costs[-1] - min(costs[2:], default=np.inf))
+    # Under sparse demand a pack leaves a saw-tooth in the cost, of which the nodes catch only a part.
+    margin = 3.0 if problem.is_kinked and problem.has_hollows else 1.5
+    unseen = _UNSEEN_RIPPLES * abs(costs[-1]) * (problem.is_kinked or problem.is_lumpy)
+    return max(change, margin * lost) + unseen + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 
 def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scale: float) -> Trial:

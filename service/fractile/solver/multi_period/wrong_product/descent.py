@@ -74,7 +74,8 @@ class Descent:
             if not rows.size:
                 return
             steps, here = np.maximum(self.steps[open_ways[:, None], rows], shortest), value[rows]
-            tried = np.array([self._moved(index, rows, directions[index, :, None] * steps) for index in (0, 1)])
+            wanted = np.array([self._moved(index, rows, directions[index, :, None] * steps) for index in (0, 1)])
+            tried = np.array([clip(own, *limits) for own, limits in zip(wanted, self.box, strict=True)])
             costs = in_blocks(cost, stock[:, rows], tried)
             self.evaluations += costs.size + _OVERHEAD
             ahead, back = np.split(costs - here, 2)
@@ -84,8 +85,10 @@ class Descent:
             choice, way = costs[:, moved].argmin(axis=0), np.full(rows.size, -1)
             self.order[:, rows[moved]], value[rows[moved]] = tried[:, choice, moved], costs[choice, moved]
             way[moved] = choice % open_ways.size
-            # A convex cost falls no further within a step of a point than it rises on the opposite side.
-            enough = np.maximum(2 * tolerance[rows], (here - rival[rows]) / 2) + noise
+            # A convex cost falls no further within a step of a point than it rises on the opposite side, if the
+            # box has left room for one.
+            two_sided = (tried == wanted).reshape(4, *steps.shape).all(axis=0)
+            enough = np.maximum(2 * tolerance[rows], two_sided * np.maximum(here - rival[rows], 0) / 2) + noise
             too_long = ~gains & (np.maximum(ahead, back) > enough) & (steps > shortest)
             again = (way == last_way) & (np.arange(open_ways.size)[:, None] == way)
             self.steps[open_ways[:, None], rows] = steps * np.where(too_long, _SHRINK, 1.0 + again)
@@ -94,7 +97,7 @@ class Descent:
 
     def _moved(self, index: int, rows: Ints, change: Floats) -> Floats:
         both_ways = (_SIGNS * self.terms[index].in_packs(change)).reshape(-1, rows.size)
-        return clip(self.order[index, rows] + both_ways, *self.box[index])
+        return self.order[index, rows] + both_ways
 
 
 def descend(

@@ -98,10 +98,8 @@ def _boxes(problem: MixUpProblem, step: float) -> list[Boxes]:
     full = Boxes(low, high, ample)
     lumps = sum(terms.smallest_order for terms in problem.terms) / step
     # A run of misses floods the other product, and faster if every order also makes up for a growing backlog.
-    flood = (
-        math.ceil(2 * lumps + (0.6 if problem.lost_sales else 1.5) * depth[-1].sum() + np.maximum(-opening, 0).sum())
-        - least[1]
-    )
+    flooding = (0.6 if problem.lost_sales else 1.5) * depth[-1].sum()
+    flood = math.ceil(2 * lumps + flooding + np.maximum(-opening, 0).sum()) - least[1]
     narrow_low = np.maximum(low, np.minimum(empty, 0) - depth[-1] - math.ceil(lumps))
     narrow = Boxes(narrow_low, np.minimum(high, np.maximum(empty + most[lead + 1], 0) + flood), ample)
     cells = [np.prod(each.high - each.low + 1.0, axis=1).sum() for each in (narrow, full)]

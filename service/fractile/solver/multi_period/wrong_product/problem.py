@@ -10,12 +10,13 @@ import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions import Distribution
-from fractile.solver.multi_period.demand import total_over
+from fractile.solver.multi_period.demand import own_atoms, total_over
 from fractile.solver.multi_period.terms import Pair, per_product
 
 # The cost from this period on, as a function of both stocks after the delivery.
 LevelCost = Callable[[Floats, Floats], Floats]
 _TIE = 1e-11
+_FEW_ATOMS = 40
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,23 @@ class MixUpProblem:
             max(terms.low * terms.has_gap, terms.pack / 1.5) > max(demand.sd.item(), 0.02 * demand.mean.item())
             for terms, demand in zip(self.terms, self.demands, strict=True)
         )
+
+    @cached_property
+    def is_kinked(self) -> bool:
+        """Whether demand is too sparse or too narrow to round off the kinks of the cost."""
+        return any(
+            own_atoms(demand, _FEW_ATOMS) is not None or terms.smallest_order > 20 * demand.sd.item()
+            for terms, demand in zip(self.terms, self.demands, strict=True)
+        )
+
+    @cached_property
+    def has_hollows(self) -> bool:
+        """Whether the cost of an order may have several local minima even once its corrections are settled."""
+        narrow = any(demand.sd < 0.15 * demand.mean for demand in self.demands)
+        coarse = any(
+            terms.smallest_order > 0.1 * demand.sd for terms, demand in zip(self.terms, self.demands, strict=True)
+        )
+        return self.is_lumpy or (self.is_kinked and coarse) or (self.fee is not None and (self.is_kinked or narrow))
 
     @property
     def opening_stock(self) -> Floats:

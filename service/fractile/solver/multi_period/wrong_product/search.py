@@ -64,7 +64,7 @@ class OrderSearch:
             least = np.minimum(least, value)
         winner = np.argmin(values, axis=0)
         order = np.array([descent.order for _, descent in self._branches])[winner, :, np.arange(winner.size)].T
-        if problem.is_lumpy or len(values) > 1:
+        if problem.has_hollows or len(values) > 1:
             self._look_further(costs, order, least, wanted, tolerance)
         return order, least
 
@@ -78,7 +78,7 @@ class OrderSearch:
     def _look_further(self, costs: Table, order: Floats, value: Floats, wanted: Floats, tolerance: Floats) -> None:
         """Packs, minimums and fees leave hollows in later periods' costs, in which a descent can stop short."""
         cost, stock, terms = partial(self._problem.cost, costs), self._stock, self._problem.terms
-        offers = [self._scan(order, wanted)] if self._problem.is_lumpy else []
+        offers = [self._scan(order, wanted)] if self._problem.has_hollows else []
         if self._shape:
             offers.append(self._from_neighbours(order, self._shape))
         for offered in (nearest_feasible(terms, each) for each in offers):
@@ -94,7 +94,7 @@ class OrderSearch:
         smallest = per_product(self._problem.terms, "smallest_order")[:, None]
         most = 1.3 * np.maximum(order, wanted) + 0.3 * order[::-1] + smallest
         shares = np.array(np.meshgrid(_SCAN, _SCAN)).reshape(2, -1, 1)
-        return shares * most[:, None]
+        return shares * np.minimum(most, per_product(self._problem.terms, "high")[:, None])[:, None]
 
     def _from_neighbours(self, order: Floats, shape: tuple[int, int]) -> Floats:
         """The orders that reach the same levels as those of the four adjacent nodes."""

@@ -1,0 +1,87 @@
+"""Plans over several periods: time, accuracy, memory, and how time grows with the periods and the size of demand."""
+
+import json
+import subprocess
+import sys
+from typing import Any
+
+from benchmarks.unit import best_time, measure_unit
+from fractile.planning.registry import MODELS
+from fractile.planning.solve import solve_one
+
+_MOST_UNITS = 10_000
+# In a process of its own, since a peak includes whatever ran before. Linux counts in kilobytes and macOS in bytes.
+_PEAK_MEMORY = """
+import json, resource, sys
+from benchmarks.multi_period import solve
+solve(*json.load(sys.stdin))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+"""
+
+
+def wrong_product(periods: int = 12, mean: float = 50, **fields: Any) -> tuple[str, dict[str, Any]]:
+    """Two unlike products with continuous demand."""
+    products = [
+        {"demand": {"type": "normal", "mean": mean, "sd": 0.2 * mean}, "shortage_cost": 9, "error_probability": 0.1},
+        {
+            "demand": {"type": "gamma", "mean": 0.7 * mean, "sd": 0.3 * mean},
+            "shortage_cost": 6,
+            "error_probability": 0.2,
+        },
+    ]
+    products = [product | {"unit_cost": 1, "holding_cost": 1} for product in products]
+    return "wrong_product_multi_period", {"products": products, "periods": periods, "discount": 0.95, **fields}
+
+
+def substitution(periods: int = 12, mean: float = 50) -> tuple[str, dict[str, Any]]:
+    """A random total, split by a random share."""
+    money = {"unit_cost": 4, "holding_cost": 1, "shortage_cost": 2}
+    return "substitution_multi_period", {
+        "products": [
+            money | {"selling_price": 10, "substitution_rate": 0.6},
+            money | {"selling_price": 9, "substitution_rate": 0.3},
+        ],
+        "total_demand": {"type": "gamma", "mean": 2 * mean, "sd": 0.5 * mean},
+        "first_share": {"type": "beta", "alpha": 5, "beta": 4},
+        "periods": periods,
+        "discount": 0.95,
+    }
+
+
+def solve(model: str, request: dict[str, Any]) -> dict[str, Any]:
+    """From the request's data to the Solution."""
+    return solve_one(MODELS[model].request.model_validate(request))
+
+
+def _seconds(problem: tuple[str, dict[str, Any]], repeats: int = 3) -> float:
+    return best_time(lambda: solve(*problem), repeats)
+
+
+def _speed_row(label: str, problem: tuple[str, dict[str, Any]], unit_seconds: float) -> tuple[str, str, str]:
+    solution, seconds = solve(*problem), _seconds(problem)
+    error = solution["error_estimate"] / solution["expected_cost"]
+    measured = f"{seconds:.2f} s ({seconds / unit_seconds:,.0f} U), to {error:.3%}"
+    return label, measured, f"{_MOST_UNITS:,} U, to 0.1%"
+
+
+def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
+    """A label, the measured figure and the target, for each line of the table."""
+    found = []
+    for name, make in ("Wrong product", wrong_product), ("Substitution", substitution):
+        peak = float(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY], input=json.dumps(make()).encode()))
+        longer = _seconds(make(periods=120), 1) / _seconds(make())
+        larger = _seconds(make(mean=50_000)) / _seconds(make(mean=5))
+        found += [
+            _speed_row(f"{name}, 12 periods of continuous demand", make(), unit_seconds),
+            ("Its peak memory, with the interpreter", f"{peak:.0f} MB", "under 500 MB"),
+            ("120 periods against 12", f"{longer:.1f} times as long", "at most 10"),
+            ("Demand of 50,000 against 5", f"{larger:.1f} times as long", "about 1"),
+        ]
+    for label, fields in ("lost sales", {"unmet_demand": "lost"}), ("recourse", {"recourse_cost": 150}):
+        found.append(_speed_row(f"Wrong product, 12 periods with {label}", wrong_product(**fields), unit_seconds))
+    return found
+
+
+if __name__ == "__main__":
+    for row in rows(measure_unit()):
+        print(*row, sep=" | ")
