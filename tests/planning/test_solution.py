@@ -82,6 +82,13 @@ def test_ratios_are_left_out_when_a_cost_is_not_positive():
         ("random_yield", {}, {"yield_factor": constant(0.9), "pay_for": "ordered"}, ["no_effect"]),
         ("record_inaccuracy", {}, {"physical_factor": normal(1, 0.5)}, ["negative_tail"]),
         ("record_inaccuracy", {}, {"record_factor": uniform(0.9, 1), "broken_commitment_cost": 2}, ["no_effect"]),
+        ("record_inaccuracy", {}, {"record_factor": uniform(1, 1.2)}, ["no_effect"]),
+        (
+            "record_inaccuracy",
+            {"unit_cost": 1},
+            {"record_factor": uniform(0.9, 1), "pay_for": "ordered"},
+            ["no_effect"],
+        ),
     ],
 )
 def test_warnings(model, terms, fields, expected):
@@ -108,3 +115,9 @@ def test_percentages_never_round_to_certainty():
         "under 0.1%",
         "0%",
     ]
+
+
+def test_negative_tail_of_a_split_demand_counts_the_total_and_the_share():
+    products = [{"holding_cost": 1, "shortage_cost": 9, "substitution_rate": 0.5}] * 2
+    split = {"total_demand": normal(100, 41.5), "first_share": normal(0.5, 0.205), "evaluate": [60, 60]}
+    assert codes(solve("substitution", products=products, **split)) == ["negative_tail"] * 2

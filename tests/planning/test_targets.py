@@ -74,7 +74,9 @@ def test_level_that_peaks_and_falls_again():
 
 
 def test_plain_order_misses_the_target_and_so_saves_money():
-    baseline = aim("random_yield", normal(200, 40), "fill_rate", 0.97, yield_factor=uniform(0.7, 1))["baseline"]
+    solution = aim("random_yield", normal(200, 40), "fill_rate", 0.97, {"unit_cost": 2}, yield_factor=uniform(0.7, 1))
+    baseline = solution["baseline"]
+    assert "would miss the service target" in solution["explanation"]
     assert baseline["fill_rates"][0] < 0.97
     assert baseline["saving"] < 0
 
@@ -82,3 +84,27 @@ def test_plain_order_misses_the_target_and_so_saves_money():
 def test_baseline_is_left_out_when_only_a_surplus_reaches_the_target():
     solution = aim("random_yield", constant(100), "fill_rate", 0.99, {"max_order": 90}, yield_factor=constant(1.2))
     assert ("baseline" not in solution, codes(solution)) == (True, ["no_baseline"])
+
+
+@pytest.mark.parametrize("measure", ["fill_rate", "in_stock_probability"])
+@pytest.mark.parametrize("terms", [{}, {"max_order": 1000}])
+def test_ceiling_set_by_missed_deliveries_is_reached_only_by_bounded_demand(measure, terms):
+    misses = {"yield_factor": empirical([0, 1], [5, 95])}
+    assert quantities(aim("random_yield", uniform(50, 150), measure, 0.95, terms, **misses)) == pytest.approx(
+        [150], abs=1e-4
+    )
+    for level in (0.95, 0.96):
+        with pytest.raises(FractileError, match=r"within reach is 0\.949999\. Lower the level\.$"):
+            aim("random_yield", {"type": "gamma", "mean": 100, "sd": 20}, measure, level, terms, **misses)
+
+
+def test_order_that_only_draws_an_offset_needs_a_minimum():
+    def order(**limit):
+        terms = {"on_hand": 9, "unit_cost": 1} | limit
+        return quantities(
+            aim("random_yield", constant(10), "in_stock_probability", 0.3, terms, yield_offset=normal(0, 5))
+        )
+
+    assert order(pack_size=1) == [1]
+    with pytest.raises(FractileError, match="min_order or a pack_size"):
+        order()

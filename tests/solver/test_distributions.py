@@ -6,7 +6,7 @@ from scipy import integrate
 
 from fractile.planning.arrays import distribution_of
 from fractile.schemas.distribution import Distribution
-from fractile.solver import expectation
+from fractile.solver import expectation, rules
 from fractile.solver.distributions.minimum import minimum_of
 from fractile.solver.distributions.tabulated import tabulated
 from tests import reference
@@ -81,7 +81,24 @@ def test_loss_just_above_zero_is_the_mean_for_tiny_shapes():
 
 def test_kronrod_rule_is_exact_to_degree_31():
     powers = np.arange(0, 31, 2)
-    assert (expectation.WEIGHTS * expectation.NODES**powers).sum(axis=0) == pytest.approx(2 / (powers + 1), abs=1e-14)
+    assert (rules.KRONROD_WEIGHTS * rules.KRONROD_NODES**powers).sum(axis=0) == pytest.approx(
+        2 / (powers + 1), abs=1e-14
+    )
+
+
+@pytest.mark.parametrize("width", [0.01, 30, 3000])
+@pytest.mark.parametrize(
+    "stated", [{"type": "poisson", "mean": 1e6}, {"type": "negative_binomial", "mean": 400, "sd": 900}], ids=str
+)
+def test_wide_count_summed_by_runs_matches_the_sum_of_all_its_atoms(stated, width):
+    stock = stated["mean"] + np.array([-390.3, 0, 1717.5, 3100])
+    law, noise = tabulated(built(stated)).take(np.zeros(4, int)), built(normal(0, width))
+
+    def shortfall(rows, value):
+        return np.array(noise.tail(stock[rows] - value)[:2])
+
+    by_runs, by_atoms = (expectation.expect(law, shortfall, None, np.zeros((2, 4)), smooth=s)[0] for s in (True, False))
+    assert by_runs == pytest.approx(by_atoms, rel=2e-9)
 
 
 def test_integral_that_does_not_converge_reports_an_error():

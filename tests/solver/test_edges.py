@@ -148,3 +148,56 @@ def test_yield_above_one_that_is_not_paid_for_can_be_unbounded():
     assert solve("random_yield", product=one, yield_factor=constant(1.1))["status"] == "optimal"
     with pytest.raises(FractileError, match="no best order"):
         solve("random_yield", product=one, yield_factor=constant(1.1), pay_for="ordered")
+
+
+def terms(demand, **fields):
+    names = {"c": "unit_cost", "p": "selling_price", "s": "salvage_value", "h": "holding_cost", "b": "shortage_cost"}
+    names |= {"a": "error_probability", "r": "substitution_rate"}
+    return {"demand": demand} | {names.get(name, name): value for name, value in fields.items()}
+
+
+def pair(products, **more):
+    return solve("wrong_product" if "error_probability" in products[0] else "substitution", products=products, **more)
+
+
+@pytest.mark.parametrize(
+    ("products", "more", "expected"),
+    [
+        ([terms(uniform(90, 110), h=1, b=1, a=0.5)] * 2, {}, [55, 55]),
+        ([terms(uniform(90, 110), h=1, b=1, a=0.5, pack_size=1)] * 2, {}, [55, 55]),
+        ([terms(constant(12), b=4, a=0.5), terms(constant(0), b=1, a=0.25)], {"recourse_cost": 0}, [12, 0]),
+        ([terms(normal(100, 5), c=1, p=3, r=0.5), terms(normal(50, 5), c=2, p=6, r=0.2)], {}, [0, 102.40784]),
+        (
+            [terms(uniform(90, 110), c=1, p=5, b=1, r=1), terms(uniform(10, 30), c=1, p=5, b=1, r=0.3)],
+            {},
+            [64.2265, 64.2265],
+        ),
+        ([terms(constant(4), c=2, p=4, b=4, r=0.5), terms(constant(6), c=2, p=4, b=4, r=1)], {}, [5, 5]),
+        (
+            [
+                terms(constant(50), p=3, h=0.5, r=0.5, pack_size=1),
+                terms(constant(150), p=6, b=2, h=1, r=1, pack_size=6),
+            ],
+            {},
+            [2, 174],
+        ),
+    ],
+)
+def test_pair_goes_to_the_preferred_end_of_a_flat_valley(products, more, expected):
+    assert quantities(pair(products, **more)) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("products", "more"),
+    [
+        (
+            [terms(normal(100, 20), c=2, s=2, p=5, a=0.1), terms(normal(100, 20), c=2, h=1, p=5, a=0.1)],
+            {"recourse_cost": 1e4},
+        ),
+        ([terms(normal(100, 20), c=1, s=1, p=2, r=0.8), terms(normal(100, 20), c=3, p=10, r=0)], {}),
+    ],
+)
+def test_free_leftovers_are_no_fault_when_the_other_product_bounds_the_order(products, more):
+    capped = pair([products[0] | {"max_order": 1e4}, products[1]], **more)
+    assert quantities(capped)[0] < 200
+    assert quantities(pair(products, **more)) == pytest.approx(quantities(capped), rel=1e-7)

@@ -71,6 +71,8 @@ def recourse_sentence(solution: Json) -> str:
     }
     possible = [each for each in solution["outcomes"][1:] if each["probability"] > 0]
     corrected = [cases[each["outcome"]] for each in possible if each["action"] == "correct"]
+    if not possible:
+        return "No delivery can be wrong."
     if not corrected:
         return "Keep whatever arrives, since a correction would not repay its fee."
     if len(corrected) == len(possible):
@@ -78,7 +80,7 @@ def recourse_sentence(solution: Json) -> str:
     return f"Send a delivery back if {' or if '.join(corrected)}, and keep it otherwise."
 
 
-def baseline_sentence(solution: Json, cause: str) -> str:
+def baseline_sentence(solution: Json, cause: str, misses_target: bool = False) -> str:
     """What the errors cost and what allowing for them saves. `cause` is plural, such as "Wrong deliveries"."""
     baseline = solution["baseline"]
     extra, saving = baseline.get("cost_of_errors"), baseline["saving"]
@@ -86,6 +88,9 @@ def baseline_sentence(solution: Json, cause: str) -> str:
         comparison = "costs the same as"
     else:
         comparison = f"costs {amount(abs(saving))} {'less' if saving > 0 else 'more'} than"
+    if misses_target:
+        miss = f"would miss the service target, serving {percent(baseline['fill_rates'][0])} of demand"
+        return f"An order that ignores {cause.lower()} costs {amount(-saving)} less, but {miss}."
     if extra is None:
         return f"This order {comparison} one that ignores {cause.lower()}."
     if solution["status"] == "evaluated":
@@ -94,10 +99,10 @@ def baseline_sentence(solution: Json, cause: str) -> str:
     return f"{cause} {effect} the cost, and this order {comparison} one that ignores them."
 
 
-def single_product(solution: Json, cause: str = "") -> str:
+def single_product(solution: Json, cause: str = "", baseline_misses: bool = False) -> str:
     """The whole explanation of a model with one product."""
     sentences = f"{order_sentence(solution)} {in_stock_sentence(solution)}"
-    return f"{sentences} {baseline_sentence(solution, cause)}" if "baseline" in solution else sentences
+    return f"{sentences} {baseline_sentence(solution, cause, baseline_misses)}" if "baseline" in solution else sentences
 
 
 def pair(solution: Json, cause: str = "", cost_of: str = "") -> str:

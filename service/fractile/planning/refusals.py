@@ -15,20 +15,30 @@ def unbounded(products: Sequence[ProductTerms], index: int) -> FractileError:
     own_fault = len(products) == 1 or product.unit_cost + product.holding_cost <= product.salvage_value * (1 + 1e-12)
     culprit = product if own_fault else products[1 - index]
     field = "salvage_value" if culprit.salvage_value > 0 else "holding_cost"
+    remedy = "Make unit_cost plus holding_cost exceed salvage_value"
+    if culprit.unit_cost + culprit.holding_cost > culprit.salvage_value * (1 + 1e-12):
+        remedy = "More arrives than is paid for; lower salvage_value, set pay_for to 'received'"
     return FractileError.at(
         f"/{path if own_fault else product_path(products, 1 - index)}/{field}",
         "There is no best order, because a unit left over costs nothing or earns money, so that more is always "
-        f"better. Make unit_cost plus holding_cost exceed salvage_value, or send /{path}/max_order.",
+        f"better. {remedy}, or send /{path}/max_order.",
         "unbounded",
     )
 
 
-def out_of_reach(target: ServiceTarget, best: float, product: ProductTerms) -> FractileError:
-    """No feasible order reaches the service level."""
-    if best > 1 - 1e-9:
-        reach = "Any level up to 0.999999 is within reach, but demand or deliveries have no sure limit"
-    else:
-        reach = f"The best {target.measure} within reach is {math.floor(best * 1e6 + 1e-6) / 1e6:g}"
-    remedy = "Lower the level" if product.max_order is None else "Lower the level, or raise max_order"
-    detail = f"No order reaches a {target.measure} of {target.level:.12g}. {reach}. {remedy}."
-    return FractileError.at("/service_target/level", detail, "target_out_of_reach")
+def out_of_reach(target: ServiceTarget, best: float, held_back: bool) -> FractileError:
+    """No feasible order reaches the service level. One that is `held_back` would, but for `max_order`."""
+    shown = min(math.floor(best * 1e6 + 1e-3) / 1e6, 0.999999)
+    reason = ", since demand or deliveries have no sure limit" if target.level - shown < 2e-6 and not held_back else ""
+    remedy = "Lower the level, or raise max_order" if held_back else "Lower the level"
+    detail = f"No order reaches {target.level:.12g}{reason}. The best {target.measure} within reach is {shown:g}."
+    return FractileError.at("/service_target/level", f"{detail} {remedy}.", "target_out_of_reach")
+
+
+def vanishing() -> FractileError:
+    """Any order at all reaches the target, so that there is no smallest."""
+    detail = (
+        "There is no best order: the offset alone reaches the service target, so that every order, however small, "
+        "beats a larger one. Send a min_order or a pack_size."
+    )
+    return FractileError.at("/product/min_order", detail, "unbounded")

@@ -2,22 +2,22 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from fractile.planning import notices, refusals
+from fractile.planning import explain, notices
+from fractile.planning.attempt import Attempt
 from fractile.planning.model import Answer, Json
 from fractile.planning.solution import difference, fill_rates, listed, solutions
 from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import SingleProductRequest
 from fractile.schemas.substitution import SubstitutionRequest
 from fractile.schemas.wrong_product import WrongProductRequest
-from fractile.solver.arrays import Batch, Bools, Floats, rows_where
+from fractile.solver.arrays import Floats, rows_where
 from fractile.solver.item import cost_parts
 from fractile.solver.problem import Optimum, SinglePeriod
-from fractile.solver.single_product import SingleProduct
-from fractile.solver.targets import Target, reach
+from fractile.solver.targets import Target
 
 AnyRequest = SingleProductRequest | WrongProductRequest | SubstitutionRequest
 
@@ -29,33 +29,6 @@ def aim_of(request: AnyRequest) -> Hashable:
     """Requests that are solved together must share this key."""
     target = getattr(request, "service_target", None)
     return request.evaluate is None, target and target.measure
-
-
-@dataclass(frozen=True)
-class Attempt(Batch):
-    """The best orders of the problems that have one, and why the others have none."""
-
-    solved: Bools
-    optimum: Optimum
-    unbounded: Bools
-    best_level: Floats
-
-    @classmethod
-    def of(cls, problem: SinglePeriod, target: Target | None = None) -> Self:
-        unbounded = problem.unbounded()
-        solved, best_level = ~np.logical_or.reduce(unbounded), np.ones(unbounded.shape[1])
-        search: Any = problem
-        if target is not None and isinstance(problem, SingleProduct):
-            search = reach(problem, target)
-            solved, best_level = solved & search.reachable, search.best_level
-        if solved.all():
-            return cls(solved, search.optimise(), unbounded, best_level)
-        quantity, gap, threshold = np.zeros(unbounded.shape), np.zeros(solved.shape), np.zeros(solved.shape)
-        if (rows := rows_where(solved)).size:
-            found = search.take(rows).optimise()
-            quantity[:, rows], gap[rows] = found.quantity, found.gap
-            threshold[rows] = 0 if found.threshold is None else found.threshold
-        return cls(solved, Optimum(quantity, gap, threshold), unbounded, best_level)
 
 
 @dataclass(frozen=True)
@@ -71,6 +44,12 @@ class Solved:
     problem: Any
     optimum: Optimum
     warnings: list[list[Json]]
+    baseline_misses: list[bool]
+
+    def finish_single_product(self, cause: str) -> list[Answer]:
+        """The answers of a model with one product, whose errors are called `cause`."""
+        pairs = zip(self.solutions, self.baseline_misses, strict=True)
+        return self.finish([explain.single_product(solution, cause, misses) for solution, misses in pairs])
 
     def finish(self, explanations: Sequence[str]) -> list[Answer]:
         """The answers, complete."""
@@ -91,7 +70,7 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
         optimum = attempt.optimum
         if not attempt.solved.all():
             for lost in rows_where(~attempt.solved).tolist():
-                answers[lost] = _refusal(requests[lost], attempt.unbounded[:, lost], attempt.best_level[lost])
+                answers[lost] = attempt.refusal(lost, requests[lost])
             rows = rows_where(attempt.solved)
             requests, problem, optimum = (
                 [requests[kept] for kept in rows.tolist()],
@@ -100,12 +79,12 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
             )
             target = target and target.take(rows)
     if not requests:
-        return Solved(answers, [], [], problem, optimum, [])
+        return Solved(answers, [], [], problem, optimum, [], [])
 
     assessment = problem.assess(optimum.quantity)
     parts = cost_parts(problem.items, assessment)
     cost, error = parts.sum(axis=0), np.zeros(rows.size) + optimum.gap + assessment.error
-    rough = error > _ACCURACY * np.abs(cost) + 100 * problem.rounding(optimum.quantity)
+    rough = error > _ACCURACY * np.abs(cost) + 1e3 * problem.rounding(optimum.quantity)
     products, status = [request.products for request in requests], "evaluated" if evaluating else "optimal"
     replies = solutions(
         model, products, problem.items, problem.mean_demand, assessment, status, np.where(rough, error, np.nan), parts
@@ -113,7 +92,7 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
     for row, reply in zip(rows.tolist(), replies, strict=True):
         answers[row] = reply
     warnings = [notices.about_products(own, priced=target is None) for own in products]
-    solved = Solved(answers, replies, requests, problem, optimum, warnings)
+    solved = Solved(answers, replies, requests, problem, optimum, warnings, [False] * len(replies))
     for row in rows_where(rough):
         warnings[row].append(notices.approximate(replies[row]["error_estimate"]))
     for name, share in problem.negative_shares(optimum.quantity).items():
@@ -133,12 +112,6 @@ def _target_of(requests: Sequence[Any]) -> Target | None:
     if first is None:
         return None
     return Target(np.array([request.service_target.level for request in requests], float), first.measure == "fill_rate")
-
-
-def _refusal(request: Any, unbounded: Bools, best_level: float) -> Answer:
-    if unbounded.any():
-        return refusals.unbounded(request.products, int(unbounded.argmax()))
-    return refusals.out_of_reach(request.service_target, best_level, request.product)
 
 
 def _check_given_order(solved: Solved, target: Target | None) -> None:
@@ -193,6 +166,9 @@ def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_rati
     ratios = np.where(positive, [cost / classical, extra / cost], 0)
     figures = listed(np.array([real, classical, difference(real, cost), extra, *ratios]))
     rates = listed(fill_rates(assessment, problem.mean_demand))
+    if target is not None and solved.requests[0].evaluate is None:
+        level = (fill_rates(assessment, problem.mean_demand) if target.is_fill_rate else assessment.in_stock)[0]
+        solved.baseline_misses[:] = ((level < target.level - 1e-9) & (real < cost)).tolist()
     for row, (quantities, has_ratios) in enumerate(zip(listed(quantity, 15), positive.tolist(), strict=True)):
         if not exists[row]:
             detail = "The baseline is left out: the plain newsvendor has no best order here, or misses the target."

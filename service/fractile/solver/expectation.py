@@ -2,41 +2,29 @@
 
 Atoms are summed. A density is integrated along its family's axis by the 21-point Gauss-Kronrod rule, on panels that
 end at its own landmarks and at the function's kinks. A panel on which the embedded Gauss rule disagrees is halved.
+A smooth function of a wide count is summed in the same way, over runs that are halved, if need be, down to each atom.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from fractile.solver.arrays import Floats, Ints, clip, rows_where, sum_down
+from fractile.solver import rules
+from fractile.solver.arrays import Floats, Ints, clip, expand, rows_where, sum_down
 from fractile.solver.distributions import Continuous, Discrete, Distribution
+from fractile.solver.distributions.counts import Counts
+from fractile.solver.distributions.tabulated import Tabulated
 
 # Takes problems, and values with those problems on the last axis. Returns figures along a new first axis.
 Integrand = Callable[[Ints, Floats], Floats]
+# Takes each panel's problem and ends. Returns its figures, and the errors of those that are checked.
+_Rule = Callable[[Ints, Floats, Floats], tuple[Floats, Floats]]
 
-_OUTER_NODES = np.array(
-    [
-        0.9956571630258081,
-        0.9739065285171717,
-        0.9301574913557082,
-        0.8650633666889845,
-        0.7808177265864169,
-        0.6794095682990244,
-        0.5627571346686047,
-        0.4333953941292472,
-        0.2943928627014602,
-        0.1488743389816312,
-    ]
-)
-NODES = np.concatenate([-_OUTER_NODES, [0.0], _OUTER_NODES[::-1]])[:, None]
-WEIGHTS = np.linalg.solve(legendre.legvander(NODES[:, 0], 20).T, 2 * np.eye(21)[0])[:, None]
-_GAUSS_SHARES = legendre.leggauss(10)[1][:, None] / WEIGHTS[1::2]
-
-# This bounds the error of the Gauss rule. That of the Kronrod rule, which is used, is far smaller.
+# This bounds the error of the coarser rule. That of the finer one, which is used, is far smaller.
 _TOLERANCE = 1e-8
-_MOST_HALVINGS = 48
+_MOST_HALVINGS = 64
 _MOST_ROUGH_PANELS = 100
+_WIDE_COUNT = 800
 _ATOMS_IN_A_PANEL = 24
 _VALUES_AT_A_TIME = 16_000
 
@@ -47,16 +35,34 @@ def expect(
     kinks: Callable[[], Floats],
     floors: Floats,
     above: Floats | None = None,
+    smooth: bool = False,
 ) -> tuple[Floats, Floats]:
     """The expected figures, and the error of the first where it is beyond the tolerance.
 
-    `kinks` gives, along the first axis, the values at which the integrand bends sharply. The leading figures, one for
-    each row of `floors`, are right to 1e-8 of their size plus their floor. The integrand may be zero up to `above`.
+    `kinks` gives, along the first axis, the values at which the integrand bends sharply; a `smooth` one has few. The
+    leading figures, one for each row of `floors`, are right to 1e-8 of their size plus their floor. The integrand may
+    be zero up to `above`.
     """
-    if isinstance(law, Discrete):
-        return _sum(law, integrand, above), np.zeros(law.mean.shape)
-    assert isinstance(law, Continuous)
-    return _integrate(law, integrand, kinks(), floors, above)
+    if isinstance(law, Continuous):
+        return _integrate(law, integrand, kinks(), floors, above)
+    assert isinstance(law, Discrete)
+    error = np.zeros(law.mean.shape)
+    if (
+        not (smooth and isinstance(law, Tabulated))
+        or not (wide := law.exact.last - law.exact.first > _WIDE_COUNT).any()
+    ):
+        return _sum(law, integrand, above), error
+
+    def part(rows: Ints) -> tuple[Integrand, Floats | None]:
+        return lambda own, value: integrand(rows[own], value), None if above is None else above[rows]
+
+    rows = rows_where(wide)
+    by_runs, error[rows] = _sum_by_runs(law.exact.take(rows), *part(rows), floors[:, rows])
+    figures = np.zeros((len(by_runs), wide.size))
+    figures[:, rows] = by_runs
+    if (rows := rows_where(~wide)).size:
+        figures[:, rows] = _sum(law.take(rows), *part(rows))
+    return figures, error
 
 
 def _add(totals: Floats, owner: Ints, figures: Floats) -> None:
@@ -84,24 +90,59 @@ def _sum(law: Discrete, integrand: Integrand, above: Floats | None) -> Floats:
     return totals
 
 
+def _sum_by_runs(law: Counts, integrand: Integrand, above: Floats | None, floors: Floats) -> tuple[Floats, Floats]:
+    def rule(owner: Ints, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        level = np.rint(np.log2((right - left) / rules.SHORTEST_RUN)).astype(np.intp)
+        value = left + rules.RUN_OFFSETS[:, level]
+        terms = integrand(owner, value) * law.take(owner).mass(value)
+        errors = np.abs(sum_down(terms[: len(floors)] * rules.RUN_EXCESS[:, level]))
+        return sum_down(terms * rules.RUN_WEIGHTS[:, level]), errors
+
+    # Runs start short and double, as a skewed count holds most of its mass in its first values.
+    first = law.first if above is None else clip(np.floor(above) + 1, law.first, law.last)
+    span = (law.last + 1 - first) / rules.SHORTEST_RUN
+    doublings = np.maximum(np.floor(np.log2(span / 8)), 0)
+    owner, index = expand((doublings + np.ceil(span / 2**doublings)).astype(np.intp))
+
+    def start_of(index: Ints) -> Floats:
+        growing = np.minimum(index, doublings[owner] + 1)
+        runs = np.floor(2 ** (growing - 1)) + (index - growing) * 2 ** doublings[owner]
+        return first[owner] + rules.SHORTEST_RUN * runs
+
+    return _refine(rule, owner, start_of(index), start_of(index + 1), floors, most_rough=1 << 20)
+
+
 def _integrate(
     law: Continuous, integrand: Integrand, kinks: Floats, floors: Floats, above: Floats | None
 ) -> tuple[Floats, Floats]:
+    def rule(owner: Ints, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        half, checked = 0.5 * (right - left), len(floors)
+        value, density = law.take(owner).from_axis(left + half * (1 + rules.KRONROD_NODES))
+        terms = integrand(owner, value)
+        terms *= density * rules.KRONROD_WEIGHTS
+        figures = sum_down(terms) * half
+        return figures, np.abs(figures[:checked] - sum_down(terms[:checked, 1::2] * rules.GAUSS_SHARES) * half)
+
     marks = law.axis_landmarks()
     first = marks[0] if above is None else clip(law.to_axis(above), marks[0], marks[-1])
     edges = np.sort(np.fmin(np.fmax(np.concatenate([marks, law.to_axis(kinks)]), first), marks[-1]).T)
     wide = edges[:, 1:] > edges[:, :-1]
     wide[0, 0] = True
-    owner, left, right = wide.nonzero()[0], edges[:, :-1][wide], edges[:, 1:][wide]
+    return _refine(rule, wide.nonzero()[0], edges[:, :-1][wide], edges[:, 1:][wide], floors, _MOST_ROUGH_PANELS)
 
-    figures, errors = _apply_rule(law, integrand, owner, left, right, len(floors))
-    totals, error = np.zeros((len(figures), first.size)), np.zeros(first.size)
+
+def _refine(
+    rule: _Rule, owner: Ints, left: Floats, right: Floats, floors: Floats, most_rough: int
+) -> tuple[Floats, Floats]:
+    """Each problem's total over its panels, halving those that are rough."""
+    figures, errors = _in_parts(rule, owner, left, right)
+    totals, error = np.zeros((len(figures), floors.shape[1])), np.zeros(floors.shape[1])
     _add(totals, owner, figures)
     allowed = _TOLERANCE * (np.abs(totals[: len(floors)]) + floors)
     for halvings in range(_MOST_HALVINGS + 1):
         rough = rows_where((errors > allowed[:, owner]).any(axis=0))
-        if rough.size > _MOST_ROUGH_PANELS or halvings == _MOST_HALVINGS:
-            hopeless = (np.bincount(owner[rough])[owner[rough]] > _MOST_ROUGH_PANELS) | (halvings == _MOST_HALVINGS)
+        if rough.size > most_rough or halvings == _MOST_HALVINGS:
+            hopeless = (np.bincount(owner[rough])[owner[rough]] > most_rough) | (halvings == _MOST_HALVINGS)
             np.add.at(error, owner[rough[hopeless]], errors[0, rough[hopeless]])
             rough = rough[~hopeless]
         if not rough.size:
@@ -109,21 +150,15 @@ def _integrate(
         _add(totals, owner[rough], -figures[:, rough])
         owner, left, right = owner[rough].repeat(2), left[rough].repeat(2), right[rough].repeat(2)
         left[1::2] = right[::2] = 0.5 * (left[::2] + right[::2])
-        figures, errors = _apply_rule(law, integrand, owner, left, right, len(floors))
+        figures, errors = _in_parts(rule, owner, left, right)
         _add(totals, owner, figures)
     return totals, error
 
 
-def _apply_rule(
-    law: Continuous, integrand: Integrand, owner: Ints, left: Floats, right: Floats, checked: int
-) -> tuple[Floats, Floats]:
-    figures, errors = [], []
-    half, at_a_time = 0.5 * (right - left), _VALUES_AT_A_TIME // NODES.size
-    for start in range(0, owner.size, at_a_time):
-        part = slice(start, start + at_a_time)
-        value, density = law.take(owner[part]).from_axis(left[part] + half[part] * (1 + NODES))
-        terms = integrand(owner[part], value)
-        terms *= density * WEIGHTS
-        figures.append(sum_down(terms) * half[part])
-        errors.append(np.abs(figures[-1][:checked] - sum_down(terms[:checked, 1::2] * _GAUSS_SHARES) * half[part]))
-    return np.concatenate(figures, axis=1), np.concatenate(errors, axis=1)
+def _in_parts(rule: _Rule, owner: Ints, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """The rule on a few panels at a time, so that its arrays stay in the processor's cache."""
+    size = _VALUES_AT_A_TIME // rules.KRONROD_NODES.size
+    if owner.size <= size:
+        return rule(owner, left, right)
+    parts = [rule(*(each[at : at + size] for each in (owner, left, right))) for at in range(0, owner.size, size)]
+    return np.hstack([figures for figures, _ in parts]), np.hstack([errors for _, errors in parts])

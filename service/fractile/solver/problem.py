@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Bools, Floats
+from fractile.solver.arrays import Batch, Bools, Floats, rows_where
 from fractile.solver.item import Assessment, Item, cost_parts
 from fractile.solver.limits import OrderLimits
 
@@ -74,3 +74,18 @@ class SinglePeriod(Batch, ABC):
         rates = (item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items)
         size = sizes.sum(axis=0) + sum(np.abs(item.on_hand) for item in self.items)
         return 1e-15 * size * sum(rates)
+
+    def _runs_away(self, certain: Bools, doubtful: Bools) -> Bools:
+        """`certain`, and the `doubtful` products for which a far larger order than the best one found is no worse.
+
+        A product is doubtful when its leftovers are free. More of it may still do harm, by way of the other product.
+        """
+        rows, verdict = rows_where(doubtful.any(axis=0) & ~certain.any(axis=0)), certain.copy()
+        if rows.size:
+            part = self.take(rows)
+            best = part.optimise().quantity
+            cost, size = part.cost(best), (part.mean_demand + best).sum(axis=0)
+            for index, more in enumerate(np.eye(len(best))[:, :, None] * size):
+                no_worse = part.cost(best + more) <= cost + 1e-9 * np.abs(cost) + 1e3 * part.rounding(best + more)
+                verdict[index, rows] = doubtful[index, rows] & no_worse
+        return verdict

@@ -95,7 +95,7 @@ def _nested(terms: tuple[_Term, ...], shift: Floats, floors: Floats) -> Floats:
     assert isinstance(outer.law, Distribution)
     # Demand up to the least possible stock leaves no shortfall.
     covered = -(shift + inner[0].scale * inner[0].law.ends()[0]) if outer.role == "demand" and len(inner) == 1 else None
-    figures, error = expect(outer.law, integrand, kinks, floors, covered)
+    figures, error = expect(outer.law, integrand, kinks, floors, covered, smooth=not inner[-1].law.discrete)
     return np.concatenate([figures[:4], figures[4:].sum(axis=0, keepdims=True) + error])
 
 

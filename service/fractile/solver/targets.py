@@ -10,12 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import elementwise
 
+from fractile.limits import LARGEST_NUMBER
 from fractile.solver.arrays import Batch, Bools, Floats, Ints, rows_where, tidy
 from fractile.solver.problem import Optimum
 from fractile.solver.single_product import SingleProduct, nudge_of
-
-# In multiples of the demand. Further out, a level is mostly rounding.
-_FARTHEST = 1e7
 
 
 @dataclass(frozen=True)
@@ -45,12 +43,14 @@ class Target(Batch):
 
 @dataclass(frozen=True)
 class Reach(Batch):
-    """The problems narrowed to the orders that reach their target. Where none does, `best_level` is the most."""
+    """The problems narrowed to the orders that reach their target. Where none does, `best_level` is the most,
+    and `held_back` tells whether a larger order than the limits allow would do."""
 
     problem: SingleProduct
     target: Target
     reachable: Bools
     best_level: Floats
+    held_back: Bools
 
     def optimise(self) -> Optimum:
         """The cheapest order that reaches the target, which must be reachable."""
@@ -63,6 +63,11 @@ class Reach(Batch):
         high[past] = _edge(self.problem.take(past), self.target.take(past), order[past], limits.low[past])
         return self.problem.with_limits(limits.within(limits.low, high)).optimise()
 
+    def vanishes(self, order: Floats) -> Bools:
+        """Whether an order is placed only to draw an offset that averages zero, and would best be smaller still."""
+        tiny = (order > 0) & (order < 1e-10 * self.problem.size) & (self.problem.item.limits.pack == 0)
+        return tiny & (self.target.miss(self.problem, 0 * order) > 1e-6) if tiny.any() else tiny
+
 
 def reach(problem: SingleProduct, target: Target) -> Reach:
     """Narrow each problem's limits to the orders that reach its target."""
@@ -70,7 +75,14 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
     zero = np.zeros(target.level.shape)
     zero_reaches = target.miss(problem, zero) < 0
     failing, reaching, best_order = _climb(problem, target)
-    found = ~np.isnan(reaching)
+    # With deliveries that can fail whole, the level has a ceiling. An endless tail only approaches it, yet rounds to it.
+    farthest = _farthest(problem, target)
+    endless = np.isinf(problem.demand.high - problem.worst_stock(farthest)) & (problem.demand.mean > 0)
+    far_miss = np.full(zero.shape, -1.0)
+    if (rows := rows_where(np.isnan(reaching) | (problem.worst_stock(farthest) < 1e-3 * farthest))).size:
+        far_miss[rows] = target.take(rows).miss(problem.take(rows), farthest[rows])
+    at_ceiling = endless & (np.abs(far_miss) < 1e-12)
+    found = ~np.isnan(reaching) & ~at_ceiling
     low = np.where(found, reaching, limits.low)
     between = rows_where(found & (failing < reaching))
     if between.size:
@@ -79,14 +91,20 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
     reachable, best_level = found | zero_reaches, target.level.copy()
     if (lost := rows_where(~reachable)).size:
         failures = [target.take(lost).failure(problem.take(lost), order[lost]) for order in (zero, best_order)]
-        best_level[lost] = np.maximum(1 - np.minimum(*failures), 0)
-    return Reach(problem.with_limits(narrowed), target, reachable, best_level)
+        best_level[lost] = np.maximum(1 - np.minimum(*failures) - 1e-8 * endless[lost], 0)
+    return Reach(problem.with_limits(narrowed), target, reachable, best_level, (far_miss < 0) & ~at_ceiling)
+
+
+def _farthest(problem: SingleProduct, target: Target) -> Floats:
+    """The largest order tried. Beyond ten million times the demand, a fill rate is mostly rounding."""
+    (limits,) = problem.limits
+    return limits.round_up(limits.low + np.maximum(1e7 * problem.size, 0 if target.is_fill_rate else LARGEST_NUMBER))
 
 
 def _climb(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Floats]:
     """In growing strides: an order that fails, the next that reaches the level (or NaN), and the best one seen."""
     (limits,) = problem.limits
-    top = np.minimum(limits.high, limits.round_up(limits.low + _FARTHEST * problem.size))
+    top = np.minimum(limits.high, _farthest(problem, target))
     failing, reaching = limits.low.copy(), np.full(top.shape, np.nan)
     before_best, best, after_best, least = np.zeros((4, top.size))
     least += np.inf

@@ -29,3 +29,8 @@ def best_of(owner: Ints, quantity: Floats, cost: Floats, rounding: Floats) -> In
     chosen = np.zeros(size, np.intp)
     chosen[owner[tied[::-1]]] = tied[::-1]
     return chosen
+
+
+def of_searches(rounding: Floats) -> Floats:
+    """The rounding of costs whose orders come from searches, which place a kink to about thirteen digits."""
+    return 200 * rounding

@@ -106,8 +106,9 @@ class WrongProduct(SinglePeriod):
         overage, margin = overages.sum(axis=1), 1e-14 * np.abs(overages).sum(axis=1)
         endless = [(each.item.mismatch_cost > 0) & np.isinf(each.demand.high) for each in self.plain()]
         always_gains = ((arrives > 0) & np.array(endless)[:, None]).any(axis=1)
-        pays = ((overage < -margin) | ((overage <= margin) & always_gains)).any(axis=1)
-        return pays & np.isinf([limits.high for limits in self.limits])
+        unlimited = np.isinf([limits.high for limits in self.limits])
+        pays, is_free = (overage < -margin).any(axis=1), ((overage <= margin) & always_gains).any(axis=1)
+        return self._runs_away(pays & unlimited, is_free & unlimited)
 
     def optimise(self) -> Optimum:
         size, policies = self.error_probability.shape[1], 1 if self.fee is None else len(_POLICIES)
@@ -118,12 +119,13 @@ class WrongProduct(SinglePeriod):
         quantity, value, bound = packs.minimise(surface.take(box.owner), box, start)
         gap = np.zeros(size)
         np.maximum.at(gap, problem_of[box.owner], value - bound)
-        chosen = ties.best_of(box.owner, quantity, value, surface.rounding)
+        rounding = ties.of_searches(surface.rounding)
+        chosen = ties.best_of(box.owner, quantity, value, rounding)
         quantity, value = quantity[:, chosen], value[chosen]
         if self.fee is None:
             return Optimum(quantity, gap)
         chance = (_POLICIES[:, :, None] * self.probabilities).sum(axis=1)
-        best = ties.best_of(problem_of, quantity, value + (chance * self.fee).ravel(), surface.rounding[:size])
+        best = ties.best_of(problem_of, quantity, value + (chance * self.fee).ravel(), rounding[:size])
         threshold = self._threshold(quantity.reshape(2, policies, size), value.reshape(policies, size), chance)
         return Optimum(quantity[:, best], gap, threshold)
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fractile.planning import explain, notices, single_period, workload
+from fractile.planning import notices, single_period, workload
 from fractile.planning.arrays import distribution_or, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.schemas.single_product import RandomYieldRequest
@@ -64,7 +64,7 @@ def _solve(requests: Sequence[RandomYieldRequest]) -> list[Answer]:
     solved = single_period.solve(MODEL.key, requests, problem_of(requests))
     for request, warnings in zip(solved.requests, solved.warnings, strict=True):
         warnings += [*notices.about_factor("yield_factor", request.yield_factor), *notices.about_pay_for(request)]
-    return solved.finish([explain.single_product(each, "Wrong delivery quantities") for each in solved.solutions])
+    return solved.finish_single_product("Wrong delivery quantities")
 
 
 MODEL: Model[RandomYieldRequest] = Model(

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fractile.planning import explain, notices, single_period, workload
+from fractile.planning import notices, single_period, workload
 from fractile.planning.arrays import distribution_or, family_of, item_of
 from fractile.planning.model import Answer, Json, Model
 from fractile.schemas.distribution import Distribution
@@ -74,13 +74,19 @@ def _group(request: RecordInaccuracyRequest) -> Hashable:
 def _solve(requests: Sequence[RecordInaccuracyRequest]) -> list[Answer]:
     solved = single_period.solve(MODEL.key, requests, problem_of(requests))
     charges = solved.problem.broken_commitment_cost.tolist()
-    for request, charge, warnings in zip(solved.requests, charges, solved.warnings, strict=True):
+    overstated = (solved.problem.record.low >= solved.problem.physical.high).tolist()
+    for request, charge, is_over, warnings in zip(solved.requests, charges, overstated, solved.warnings, strict=True):
         warnings += notices.about_factor("record_factor", request.record_factor)
         warnings += notices.about_factor("physical_factor", request.physical_factor)
         warnings += notices.about_pay_for(request)
+        if request.pay_for == "ordered" and request.product.unit_cost and _errors(request)[1] is None:
+            warnings.append(notices.no_effect("/pay_for", "the shelf holds what is ordered"))
         if request.broken_commitment_cost and not charge:
             warnings.append(notices.no_effect("/broken_commitment_cost", "the record never shows more than the shelf"))
-    return solved.finish([explain.single_product(each, "Record errors") for each in solved.solutions])
+        elif is_over and not charge and _errors(request)[0] is not None:
+            field = "/record_offset" if request.additive else "/record_factor"
+            warnings.append(notices.no_effect(field, "the record never shows less than the shelf holds"))
+    return solved.finish_single_product("Record errors")
 
 
 MODEL: Model[RecordInaccuracyRequest] = Model(

@@ -6,6 +6,7 @@ import numpy as np
 
 from fractile.planning import explain, notices, single_period, workload
 from fractile.planning.arrays import distribution_of, family_of, item_of
+from fractile.planning.attempt import Attempt
 from fractile.planning.model import Answer, Json, Model
 from fractile.planning.outcomes import add_outcomes
 from fractile.planning.solution import listed
@@ -61,7 +62,7 @@ def _thresholds(solved: single_period.Solved) -> list[float | None]:
     if solved.optimum.threshold is not None:
         return listed(solved.optimum.threshold, 10)
     # The threshold belongs to the best orders, which a given order does not replace.
-    attempt = single_period.Attempt.of(solved.problem)
+    attempt = Attempt.of(solved.problem)
     thresholds = listed(np.asarray(attempt.optimum.threshold), 10)
     return [threshold if exists else None for threshold, exists in zip(thresholds, attempt.solved, strict=True)]
 

@@ -28,7 +28,7 @@ class Counts(Discrete):
         """`P(X > count)` for a whole number from 0."""
 
     @abstractmethod
-    def _mass(self, count: Floats) -> Floats:
+    def mass(self, count: Floats) -> Floats:
         """`P(X = count)` for a whole number from 0."""
 
     @abstractmethod
@@ -83,13 +83,13 @@ class Counts(Discrete):
         position = np.minimum(index, count - 1)
         start = run_start(position)
         if not merged.any():
-            return start, self._mass(start) * (index < count)
+            return start, self.mass(start) * (index < count)
         end = run_start(position + 1) - 1
         before, after = self.tail(start - 1), self.tail(end)
         mass = np.maximum(before.sf - after.sf, 0)
         beyond_start = before.loss - before.sf - after.loss - (end - start) * after.sf
         value = start + np.clip(beyond_start / np.maximum(mass, 1e-300), 0, end - start)
-        return value, np.where(merged > 0, mass, self._mass(start)) * (index < count)
+        return value, np.where(merged > 0, mass, self.mass(start)) * (index < count)
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,9 @@ class Poisson(Counts):
         return special.gammainc(count + 1, self.mean)
 
     def _centred_above(self, count: Floats) -> Floats:
-        return self.mean * self._mass(count)
+        return self.mean * self.mass(count)
 
-    def _mass(self, count: Floats) -> Floats:
+    def mass(self, count: Floats) -> Floats:
         return np.exp(log_peak(count + 1) + log_fall(count + 1, self.mean / (count + 1))) / self.mean
 
 
@@ -137,9 +137,9 @@ class NegativeBinomial(Counts):
         return above
 
     def _centred_above(self, count: Floats) -> Floats:
-        return self._mass(count) * (count + self.size) * (self.failure / self.success)
+        return self.mass(count) * (count + self.size) * (self.failure / self.success)
 
-    def _mass(self, count: Floats) -> Floats:
+    def mass(self, count: Floats) -> Floats:
         trials = count + 1 + self.size
         peak = log_peak(self.size) + log_peak(count + 1) - log_peak(trials)
         falls = log_fall(self.size, self.success * trials / self.size)

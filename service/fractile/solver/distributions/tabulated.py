@@ -11,7 +11,7 @@ from fractile.solver.distributions.empirical import Empirical
 
 
 @dataclass(frozen=True)
-class _Tabulated(Discrete):
+class Tabulated(Discrete):
     """Where the table has `merged` neighbouring values, the tail still comes from the exact law."""
 
     exact: Counts
@@ -47,4 +47,4 @@ def tabulated(law: Distribution) -> Distribution:
         return law
     value, mass = law.all_atoms()
     merged = law.last - law.first >= law.atom_count()
-    return _Tabulated(law.mean, law.sd, law.low, law.high, law, Empirical.of(value.T, mass.T), merged)
+    return Tabulated(law.mean, law.sd, law.low, law.high, law, Empirical.of(value.T, mass.T), merged)

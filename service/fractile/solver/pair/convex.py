@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Bools, Floats, clip, rows_where
+from fractile.solver.arrays import Batch, Bools, Floats, clip, rows_where, tidy
 from fractile.solver.descent import Minimum, descend
 from fractile.solver.pair.surface import Line, Surface
 
 _MOST_NEWTON_STEPS = 24
+_LEAN = 3e4
 _STEEPEST_KINK = 10.0
 _SWAP = np.array([[1.0], [-1.0]])
 
@@ -39,33 +40,40 @@ def _newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Flo
     """The best orders found, their value, and whether they are a strict local minimum."""
     found, value, settled = x.copy(), np.empty(x.shape[1]), np.zeros(x.shape[1], np.bool_)
     rows, radius = np.arange(value.size), np.full(value.size, 1.5)
-    at, bend_before = surface.probe(x), np.full(x.shape, np.inf)
+    at, bend_before, was_short = surface.probe(x), np.full(x.shape, np.inf), np.zeros(x.shape, np.bool_)
     for steps_left in range(_MOST_NEWTON_STEPS, -1, -1):
         spread = surface.spread
-        slopes = at[1:3] + surface.tilt * (1 + 0.1 * np.sign(x - x[::-1]))
-        step = _box_step(slopes, at[3:], np.maximum(low - x, -radius * spread), np.minimum(high - x, radius * spread))
-        pinned = ((x <= low) & (slopes >= 0)) | ((x >= high) & (slopes <= 0))
-        bend = at[3::2]
-        # As in one dimension, a short step proves nothing where the curvature is still changing.
-        steady = np.abs(bend - bend_before) < 0.05 * bend
+        lowest, highest = np.maximum(low - x, -radius * spread), np.minimum(high - x, radius * spread)
+        # The steps lean far more than a tie needs, so that they overshoot the edge of a flat stretch and find it flat.
+        lean = _LEAN * surface.tilt * (1 + 0.1 * np.sign(x - x[::-1]))
+        step = _box_step(at[1:3] + lean, at[3:], lowest, highest)
+        last_step = _box_step(at[1:3] + lean / _LEAN, at[3:], lowest, highest)
+        pinned = ((x <= low) | (x >= high)) & (step == 0) & (last_step == 0)
+        # A short step proves nothing where the curvature is still changing, or changes just beyond it.
+        steady = np.abs(at[3::2] - bend_before) < 0.05 * at[3::2]
         short = np.abs(step) <= 1e-6 * np.minimum(spread, x) + 1e-14 * (spread + x)
-        done = (pinned | (steady & short)).all(axis=0) & (radius > 2e-6)
-        finished = done | (radius < 1e-4) | (steps_left == 0)
+        arrived = (pinned | (steady & short & was_short)).all(axis=0)
+        was_short = short
+        done = arrived & (np.abs(last_step) <= 1e-5 * spread).all(axis=0)
+        finished = arrived | (radius < 1e-4) | (steps_left == 0)
         if finished.any():
             ended = rows[finished]
-            step = np.where(finished & ~done, 0, step)
+            step = np.where(done, last_step, np.where(finished, 0, step))
             found[:, ended] = clip(x + step, low, high)[:, finished]
             value[ended], settled[ended] = (at[0] + 0.5 * (at[1:3] * step).sum(axis=0))[finished], done[finished]
             if not (keep := rows_where(~finished)).size:
                 break
             surface, rows, radius = surface.take(keep), rows[keep], radius[keep]
-            x, low, high, at, step, bend_before = (each[:, keep] for each in (x, low, high, at, step, bend_before))
+            x, low, high, at, step, lean = (each[:, keep] for each in (x, low, high, at, step, lean))
+            bend_before, was_short = bend_before[:, keep], was_short[:, keep]
         trial = clip(x + step, low, high)
         at_trial = surface.probe(trial)
         length = (np.abs(step) / surface.spread).max(axis=0)
         # Near the minimum a gain is lost in the error of the values, while the slopes still show it.
-        gain_by_slopes = -((at[1:3] + at_trial[1:3]) * step).sum(axis=0)
-        better = (at_trial[0] <= at[0] + surface.rounding + 1e-14 * np.abs(at[0])) | (length < 1e-5)
+        gain_by_slopes = -((at[1:3] + at_trial[1:3] + 2 * lean) * step).sum(axis=0)
+        better = (at_trial[0] + (lean * step).sum(axis=0) <= at[0] + surface.rounding + 1e-14 * np.abs(at[0])) | (
+            length < 1e-5
+        )
         better |= (length < 1e-3) & (gain_by_slopes > 0)
         radius = np.where(better, np.maximum(radius, 2.5 * length), 0.3 * length)
         x, bend_before = np.where(better, trial, x), np.where(better, at[3::2], bend_before)
@@ -76,7 +84,7 @@ def _newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Flo
 def _box_step(slopes: Floats, curvatures: Floats, low: Floats, high: Floats) -> Floats:
     """The exact minimum of a convex quadratic in a box."""
     (g1, g2), h12 = slopes, curvatures[1]
-    h11, h22 = np.maximum(curvatures[::2], 0) * (1 + 1e-10) + 1e-100
+    h11, h22 = np.maximum(curvatures[::2], 0) * (1 + 1e-12) + 1e-100
     first = clip((h12 * g2 - h22 * g1) / np.maximum(h11 * h22 - h12 * h12, 1e-200), low[0], high[0])
     second = clip(-(g2 + h12 * first) / h22, low[1], high[1])
     return np.array([clip(-(g1 + h12 * second) / h11, low[0], high[0]), second])
@@ -150,5 +158,5 @@ def _by_total(surface: Surface, start: Floats, low: Floats, high: Floats, ceilin
     if (rows := rows_where(~(at[0] > ceiling))).size:
         splits = _BestSplit(surface, low, high, quantity, np.full(total.size, 1e-4)).take(rows)
         quantity[:, rows] = splits.most_even(total[rows])
-    quantity = clip(quantity, low, high)
+    quantity = clip(tidy(quantity, np.maximum(quantity, surface.spread)), low, high)
     return quantity, surface.probe(quantity)[0]

@@ -16,6 +16,7 @@ from fractile.solver.pair.surface import Box, Line, Surface
 
 _LONGEST_WALK = 2048
 _LONGEST_TIE = 30
+_GAP = 2e-7
 
 
 def minimise(surface: Surface, box: Box, start: Floats, ceiling: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -71,8 +72,9 @@ def _walk(surface: Surface, box: Box, real: Floats) -> tuple[Floats, Floats, Flo
         made, block = made + block, 2 * block
         ends = np.cumsum(counts) - 1
         further = part.take(ends).probe((line.origin + along * order)[:, ends])[0]
-        # A tie is followed only a short way, since the real optimum is already at its preferred end.
-        margin = ties.slack(value, surface.rounding) * (1 if made < _LONGEST_TIE else -1)
+        # A flat valley is followed only a short way, since the real optimum is already at its preferred end.
+        margin = ties.slack(value, surface.rounding)
+        margin = margin if made < _LONGEST_TIE else -margin - _GAP * np.abs(value)
         promising = (further < (value + margin)[owner[active]]) & (stops[active] > made)
         if made >= _LONGEST_WALK:
             bound = least_of(owner[active][promising], further[promising], size)

@@ -88,7 +88,7 @@ def _switching(own: _Side, other: _Side, rate: Floats) -> list[Floats]:
         [1e-4 * np.minimum(own.law.sd, other.law.sd) + rounding, 1e-3 + rounding / (other.law.sd + 1e-300)]
     )
     if other.law.discrete and not own.law.discrete:
-        figures, error = expect(other.law, over_other, kinks, floors)
+        figures, error = expect(other.law, over_other, kinks, floors, smooth=True)
     else:
-        figures, error = expect(own.law, over_own, kinks, floors, above=own.stock)
+        figures, error = expect(own.law, over_own, kinks, floors, own.stock, smooth=not other.law.discrete)
     return [np.maximum(figures[0], 0), figures[1], figures[2], error]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fractile.solver import ties
 from fractile.solver.arrays import Bools, Floats
+from fractile.solver.distributions.base import NEGLIGIBLE
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
 from fractile.solver.pair.surface import feasible_boxes
@@ -40,13 +41,14 @@ class Substitution(SinglePeriod):
         cost, unlimited = self._cost(), np.isinf([limits.high for limits in self.limits])
         if (cost.overage > 0).all():
             return np.zeros(unlimited.shape, np.bool_)
-        return unlimited & np.isinf(self._most_worth_ordering(cost))
+        endless = unlimited & np.isinf(self._most_worth_ordering(cost, 0.0))
+        return self._runs_away(endless & (cost.overage < 0), endless)
 
     def optimise(self) -> Optimum:
         cost = self._cost()
         ranges = [
             limits.within(limits.low, limits.round_up(np.maximum(most, limits.low)))
-            for limits, most in zip(self.limits, self._most_worth_ordering(cost), strict=True)
+            for limits, most in zip(self.limits, self._most_worth_ordering(cost, NEGLIGIBLE), strict=True)
         ]
         start = self.demand.mean + normal_score(cost.overage, cost.mismatch) * self.demand.sd - cost.on_hand
         return Optimum(*search.minimise(cost, feasible_boxes(*ranges), np.maximum(start, 0)))
@@ -72,7 +74,7 @@ class Substitution(SinglePeriod):
         return SwitchingCost(
             spread=np.where(self.demand.sd > 0, self.demand.sd, np.where(size > 0, size, 1.0)),
             tilt=ties.tilt(np.abs(overage).sum(axis=0), (mismatch + np.abs(gain)).sum(axis=0)),
-            rounding=4 * self.rounding(self.demand.sd),
+            rounding=2 * self.rounding(self.demand.sd),
             curved=self.demand.curved,
             aligned=((self.rate == 0) | (self.rate == 1)).all(axis=0),
             demand=self.demand,
@@ -84,13 +86,13 @@ class Substitution(SinglePeriod):
             gain=gain,
         )
 
-    def _most_worth_ordering(self, cost: SwitchingCost) -> Floats:
+    def _most_worth_ordering(self, cost: SwitchingCost, least_chance: float) -> Floats:
         """Beyond this order, one more unit is sold too rarely to repay what it costs left over."""
         most = []
         for own, other in ((0, 1), (1, 0)):
             for_own = cost.mismatch[own] - self.rate[own] * np.minimum(cost.gain[own], 0)
             for_other = np.maximum(cost.gain[other], 0)
-            chance = np.clip(cost.overage[own] / (for_own + 2 * for_other + 1e-300), 0, 0.5)
+            chance = np.clip(cost.overage[own] / (for_own + 2 * for_other + 1e-300), least_chance, 0.5)
             demand = self.demand.rarely_above(chance)
             asking = np.where(for_other > 0, self.rate[other] * np.maximum(demand[other] - cost.on_hand[other], 0), 0)
             order = np.where(for_own + for_other > 0, np.maximum(demand[own] + asking - cost.on_hand[own], 0), 0)

@@ -24,7 +24,7 @@ _MOST_ROUNDS = 80
 
 def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floats]:
     """Each problem's best order over its boxes, and how much lower the cost might still go."""
-    size, whole = start.shape[1], box
+    size, whole, rounding = start.shape[1], box, ties.of_searches(cost.rounding)
     for product, turn in enumerate(cost.convex_from()):
         box = _cut(box, np.full(box.owner.size, product), turn[box.owner])[0]
     best, least, floor = start, np.full(size, np.inf), np.full(size, np.inf)
@@ -34,18 +34,18 @@ def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floa
     for rounds in range(_MOST_ROUNDS + 1):
         own = cost.take(box.owner)
         relaxed = own.relax(box, near)
-        ceiling = (least + ties.slack(least, cost.rounding))[box.owner]
+        ceiling = (least + ties.slack(least, rounding))[box.owner]
         quantity, relaxed_value, bound = packs.minimise(relaxed.surface, box, near, ceiling)
         value = relaxed_value.copy()
         if (loose := rows_where(relaxed.is_loose & (value <= ceiling))).size:
             value[loose] = own.take(loose).probe(quantity[:, loose])[0]
         candidates, values = np.hstack([best, quantity]), np.concatenate([least, value])
-        chosen = ties.best_of(np.concatenate([np.arange(size), box.owner]), candidates, values, cost.rounding)
+        chosen = ties.best_of(np.concatenate([np.arange(size), box.owner]), candidates, values, rounding)
         best, least = candidates[:, chosen], values[chosen]
         was_loose = np.concatenate([was_loose, relaxed.is_loose])[chosen]
 
         finite = (box.pack > 0).all(axis=0) | (not cost.curved)
-        allowed = np.where(finite, _GAP_BETWEEN_CORNERS, _GAP) * np.abs(least[box.owner]) + own.rounding
+        allowed = np.where(finite, _GAP_BETWEEN_CORNERS, _GAP) * np.abs(least[box.owner]) + rounding[box.owner]
         is_open = (value - relaxed_value > allowed) & (bound < least[box.owner] + np.where(finite, allowed, -allowed))
         is_open &= (box.high - box.low > 1e-12 * (box.high + own.spread)).any(axis=0)
         hopeless = (np.bincount(box.owner, is_open)[box.owner] > _MOST_BOXES) | (rounds == _MOST_ROUNDS)

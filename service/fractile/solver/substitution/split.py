@@ -43,9 +43,14 @@ class SplitDemand(JointDemand):
         return np.maximum(np.where(shares[0] > 0, shares[0] * most, 0), shares[1] * least)
 
     def negative_shares(self) -> dict[str, Floats]:
-        total, above_all = negative_share(self.total), self.share.sf(np.full(self.share.mean.shape, 1 + 1e-9))
-        first = negative_share(self.share, -1e-9)
-        return {"total demand": total, "first product's share": first, "second product's share": above_all}
+        zero = np.zeros(self.total.mean.shape)
+        total_below, total_above = negative_share(self.total), self.total.sf(zero)
+        first_below, second_below = negative_share(self.share, -1e-9), self.share.sf(zero + 1 + 1e-9)
+        first_above, second_above = self.share.sf(zero), 1 - self.share.sf(zero + 1 - 1e-9)
+        return {
+            "first product's demand": total_below * first_above + total_above * first_below,
+            "second product's demand": total_below * second_above + total_above * second_below,
+        }
 
     def other_short_between(self, low: Floats, high: Floats) -> Floats:
         # When one product just runs out, the other is short if the total exceeds the two stocks.
@@ -72,7 +77,8 @@ class SplitDemand(JointDemand):
 
         rounding = 1e-7 * (stock + self.mean).sum(axis=0)
         units, chances = 1e-4 * self.sd + rounding, 1e-3 + rounding / (self.sd + 1e-300)
-        figures, error = expect(outer, integrand, kinks, np.concatenate([units, units, chances, chances, chances]))
+        floors = np.concatenate([units, units, chances, chances, chances])
+        figures, error = expect(outer, integrand, kinks, floors, smooth=not inner.discrete)
         return Flows(*np.concatenate([figures, [error, error]]).reshape(-1, *stock.shape))
 
 
