@@ -160,5 +160,6 @@ def _in_parts(rule: _Rule, owner: Ints, left: Floats, right: Floats) -> tuple[Fl
     size = _VALUES_AT_A_TIME // rules.KRONROD_NODES.size
     if owner.size <= size:
         return rule(owner, left, right)
-    parts = [rule(*(each[at : at + size] for each in (owner, left, right))) for at in range(0, owner.size, size)]
+    slices = (slice(start, start + size) for start in range(0, owner.size, size))
+    parts = [rule(owner[each], left[each], right[each]) for each in slices]
     return np.hstack([figures for figures, _ in parts]), np.hstack([errors for _, errors in parts])

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from fractile.solver.arrays import Floats
 
@@ -32,7 +33,8 @@ def _run_rules(levels: int) -> tuple[Floats, Floats, Floats]:
     """For runs of `16 * 2**level` whole numbers, with the level on the last axis: 16 of them, their weights, and the
     excess of those over a rule of degree 9. The weights sum any polynomial of degree 15 exactly."""
     index, rules = np.arange(SHORTEST_RUN), []
-    weights, position = np.ones(SHORTEST_RUN), (2 * index + 1) / SHORTEST_RUN - 1
+    weights: NDArray[np.floating] = np.ones(SHORTEST_RUN)
+    position = (2 * index + 1) / SHORTEST_RUN - 1
     rules.append((index * 1.0, weights, 0 * weights))
     for level in range(1, levels):
         length = SHORTEST_RUN * 2.0**level

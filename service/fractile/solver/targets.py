@@ -75,7 +75,7 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
     zero = np.zeros(target.level.shape)
     zero_reaches = target.miss(problem, zero) < 0
     failing, reaching, best_order = _climb(problem, target)
-    # With deliveries that can fail whole, the level has a ceiling. An endless tail only approaches it, yet rounds to it.
+    # With deliveries that can fail whole, the level has a ceiling. An endless tail only rounds to it.
     farthest = _farthest(problem, target)
     endless = np.isinf(problem.demand.high - problem.worst_stock(farthest)) & (problem.demand.mean > 0)
     far_miss = np.full(zero.shape, -1.0)
