@@ -21,15 +21,10 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform 
 
 def wrong_product(periods: int = 12, mean: float = 50, **fields: Any) -> tuple[str, dict[str, Any]]:
     """Two unlike products with continuous demand."""
-    products = [
-        {"demand": {"type": "normal", "mean": mean, "sd": 0.2 * mean}, "shortage_cost": 9, "error_probability": 0.1},
-        {
-            "demand": {"type": "gamma", "mean": 0.7 * mean, "sd": 0.3 * mean},
-            "shortage_cost": 6,
-            "error_probability": 0.2,
-        },
-    ]
-    products = [product | {"unit_cost": 1, "holding_cost": 1} for product in products]
+    first = {"demand": {"type": "normal", "mean": mean, "sd": 0.2 * mean}, "error_probability": 0.1}
+    second = {"demand": {"type": "gamma", "mean": 0.7 * mean, "sd": 0.3 * mean}, "error_probability": 0.2}
+    money = {"unit_cost": 1, "holding_cost": 1}
+    products = [first | money | {"shortage_cost": 9}, second | money | {"shortage_cost": 6}]
     return "wrong_product_multi_period", {"products": products, "periods": periods, "discount": 0.95, **fields}
 
 

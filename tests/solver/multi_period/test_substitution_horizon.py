@@ -173,6 +173,14 @@ def test_the_cheap_product_is_starved_where_that_pays():
     assert levels(solve(products=products, periods=3))[:, 0].tolist() == [0, 0, 0]
 
 
+def test_a_product_that_is_never_stocked_does_not_bend_the_cost_of_the_other():
+    products = pair(1, salvage_value=3.6)
+    products[1] |= {"selling_price": 0.01, "shortage_cost": 0.01, "unit_cost": 0.01, "salvage_value": 0.009}
+    request = {"products": products, "total_demand": constant(299_000), "first_share": uniform(0, 0.1)}
+    single = problems.solve("substitution", **request)
+    assert_covers(solve(**request, periods=2, discount=0.9), 1.9 * single["expected_cost"])
+
+
 def test_an_accuracy_out_of_reach_is_admitted(monkeypatch):
     monkeypatch.setattr(refinement, "_LARGEST_TRANSFORM", 0)
     products = pair(0, demand=normal(1000, 3), unit_cost=0, selling_price=0, shortage_cost=9)

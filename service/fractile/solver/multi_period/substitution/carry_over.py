@@ -34,7 +34,7 @@ class CarryOver:
         self._landing = _landing(first.ravel(), second.ravel(), self.shape)
 
     @property
-    def work(self) -> int:
+    def size(self) -> int:
         """The size of the transforms."""
         return self._padded[0] * self._padded[1]
 

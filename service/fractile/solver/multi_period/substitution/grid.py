@@ -14,8 +14,9 @@ from fractile.solver.multi_period.tables import Axes, Axis
 from fractile.solver.multi_period.terms import Terms, per_product
 
 # The coarsest grid has from half this many cells to this many on each axis.
-_FIRST_CELLS = 96
+_FIRST_CELLS = 72
 _MOST_FITS = 12
+_MOST_WORK = 2e8
 _RARE = 1e-11
 _RARELY_VISITED = 1e-6
 
@@ -73,6 +74,7 @@ def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:
     # A product that is never stocked keeps an axis the size of its own demand, since a finer grid may stock it.
     usual = np.maximum(problem.demand.spans(0.1)[1], problem.demand.means)
     usual = np.where(usual > 0, usual, tops / 100)
+    work = 0
     for _ in range(_MOST_FITS):
         steps = _steps(problem, tops)
         recursion = Recursion(problem, even_axes(tops, steps), precision)
@@ -81,9 +83,10 @@ def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:
         cramped, fitting = needed > tops - 1.5 * steps, np.maximum(1.2 * needed + 3 * steps, usual)
         may_shrink &= ~cramped
         roomy = may_shrink & (tops > 1.6 * fitting)
-        if not cramped.any() and not roomy.any():
+        work += recursion.work
+        if not cramped.any() and (not roomy.any() or work > _MOST_WORK):
             break
-        tops = np.where(cramped, 2 * tops, np.where(roomy, fitting, tops))
+        tops = np.where(cramped, (2 if work < _MOST_WORK else 8) * tops, np.where(roomy, fitting, tops))
     return recursion
 
 
@@ -144,7 +147,7 @@ def _step(terms: Terms, grain: float | None, least: float) -> float:
     """A step from `least` to twice that. Halving it puts nodes on the packs, and on as many kinks as it can."""
     limits = [terms.low, terms.high if terms.high < math.inf else 0]
     wishes: Sequence[Sequence[float | None]] = [grain, *limits, terms.on_hand], [grain, *limits], [grain], limits
-    unit = terms.pack or 1.0
+    unit = terms.pack or (grain if grain and 64 * grain >= least else 1.0)
     for wish in wishes:
         common = common_step([*wish, terms.pack])
         if common and common >= (least if terms.pack else least / 4):

@@ -147,7 +147,7 @@ class Split:
 
     def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
         cells = max(own.size for own in nodes)
-        count = min(2 * cells, int(_MOST_POINTS**0.5))
+        count = min(3 * cells // 2, int(_MOST_POINTS**0.5))
         shares, share_mass = condensed(self.share, edges_across(self.share, count))
         totals, total_mass = condensed(self.total, edges_across(self.total, _spare(shares.size, count, cells)))
         shares, share_mass = condensed(self.share, edges_across(self.share, _spare(totals.size, count, cells)))

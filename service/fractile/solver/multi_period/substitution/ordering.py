@@ -16,7 +16,7 @@ from fractile.solver.multi_period.terms import Pair, Terms, nearest_feasible, pe
 _ON_NODE = 1e-9
 _TIE = 1e-12
 # Second differences that agree to this share mark a stretch without kinks.
-_SMOOTH = 0.25
+_SMOOTH = 0.6
 
 
 def least_costs(terms: Pair, costs: Table) -> Floats:

@@ -21,7 +21,9 @@ from fractile.solver.multi_period.terms import Pair
 
 # Going only most of the way in each sweep stops an endless recursion from circling when orders come in cycles.
 _DAMPING = 0.85
-_WORK_OF_SWEEPS = 2e8
+_FLAT = 1e-4
+_ROUNDING = 1e-13
+_WORK_OF_SWEEPS = 1e8
 _WORK_OF_ONE_CALL = 8000
 
 
@@ -78,13 +80,18 @@ class Recursion:
     def __init__(self, problem: SwitchingProblem, axes: Axes, precision: float, start: Table | None = None) -> None:
         self.problem, self.axes, self._precision = problem, axes, precision
         self.carry, self.nodes = CarryOver(problem, axes), axes[0].size * axes[1].size
-        self._sweeps = int(_WORK_OF_SWEEPS / (self.carry.work + _WORK_OF_ONE_CALL))
+        self._sweeps = int(_WORK_OF_SWEEPS / (self.carry.size + _WORK_OF_ONE_CALL))
         self.slack = 0.0
         tables = self._endless(start) if problem.periods is None else self._finite(problem.periods)
         self.schedule = Schedule(problem.terms, problem.opening_stock, tables, problem.periods is None)
         stock = problem.opening_stock
         self._first_levels = stock + best_order_from(problem.terms, tables[0], stock[:, 0])[:, None]
         self.cost = float(tables[0](*self._first_levels).item()) - self._opening_worth
+
+    @property
+    def work(self) -> int:
+        """The elements transformed so far: the measure of work, which unlike time is the same in every run."""
+        return self.carry.transforms * (self.carry.size + _WORK_OF_ONE_CALL)
 
     @property
     def _opening_worth(self) -> float:
@@ -108,10 +115,20 @@ class Recursion:
     def _finite(self, periods: int) -> list[Table]:
         own = self._parts(last=False).sum(axis=0)
         tables = [Table(self.axes, self._parts(last=True).sum(axis=0))]
+        change, settled = np.zeros(own.shape), False
         for _ in range(periods - 1):
-            future = self.carry.mean(least_costs(self.problem.terms, tables[-1]))
-            tables.append(Table(self.axes, own + self.problem.discount * future))
+            if settled:
+                change *= self.problem.discount
+            else:
+                future = self.carry.mean(least_costs(self.problem.terms, tables[-1]))
+                change = own + self.problem.discount * future - tables[-1].values
+            # Once a period more adds the same at all levels, so does every earlier one.
+            settled = settled or (len(tables) > 1 and self._is_flat(change, own))
+            tables.append(Table(self.axes, tables[-1].values + change))
         return tables[::-1]
+
+    def _is_flat(self, change: Floats, costs: Floats) -> bool:
+        return bool(np.ptp(change) <= _FLAT * self._precision * np.abs(costs).min() + _ROUNDING * np.abs(costs).max())
 
     def _endless(self, start: Table | None) -> list[Table]:
         """Value iteration. MacQueen's bounds close as fast as the stock forgets its start, whatever the discount."""
@@ -125,7 +142,7 @@ class Recursion:
             change = least_costs(terms, Table(self.axes, costs)) - value
             middle, width = (change.max() + change.min()) / 2, np.ptp(change)
             self.slack = float(later * width / 2)
-            if width <= self._precision * abs(middle) + 1e-13 * np.abs(costs).max():
+            if width <= self._precision * abs(middle) + _ROUNDING * np.abs(costs).max():
                 break
             value += _DAMPING * change
         return [Table(self.axes, costs + later * middle)]
@@ -141,9 +158,12 @@ class Recursion:
             missed = missed_between_nodes(problem.terms, tables[0], earlier)
         else:
             missed = missed_between_nodes(problem.terms, tables[0], mass)
+            known: Table | None = None
             for costs in tables[1:]:
+                if known is None or not self._is_flat(costs.values - known.values, tables[-1].values):
+                    known, orders = costs, best_orders(problem.terms, costs)
                 earlier += mass
-                mass = problem.discount * self._next_levels(mass, best_orders(problem.terms, costs))
+                mass = problem.discount * self._next_levels(mass, orders)
                 missed += missed_between_nodes(problem.terms, costs, mass)
             last = mass
         parts = np.zeros(7)

@@ -83,8 +83,8 @@ def _rescaled(recursion: Recursion, factors: Floats) -> Recursion:
 
 def _can_double(recursion: Recursion) -> bool:
     entries = recursion.nodes * (recursion.problem.periods or 1)
-    in_time = 2 * recursion.carry.work * recursion.carry.transforms <= _MOST_WORK
-    return in_time and 2 * recursion.carry.work <= _LARGEST_TRANSFORM and 2 * entries <= _MOST_TABLE_ENTRIES
+    in_time = 2 * recursion.work <= _MOST_WORK
+    return in_time and 2 * recursion.carry.size <= _LARGEST_TRANSFORM and 2 * entries <= _MOST_TABLE_ENTRIES
 
 
 def _unconverged(recursion: Recursion) -> float:

@@ -65,7 +65,10 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
             error, allowed = _error(problem, rulers, trial, costs, growth), accuracy * abs(trial.cost) + negligible
             if (error <= allowed and len(costs) >= least_grids) or affordable < _LEAST_GROWTH:
                 return replace(trial.schedule.plan(trial.parts, error), negligible=negligible)
-            growth = 1.2 * (error / allowed) ** 0.5 if len(costs) >= least_grids else _MOST_GROWTH
+            if len(costs) == 2 and not (problem.is_kinked or problem.is_lumpy):
+                # The first grid is not adapted, so its distance from the second says little about the third.
+                error = 2 * sum(losses.sum() for losses in trial.losses)
+            growth = 1.2 * (error / allowed) ** 0.5 if len(costs) > 2 or not problem.is_kinked else _MOST_GROWTH
         growth = max(min(growth, affordable, _MOST_GROWTH), _LEAST_GROWTH)
         count *= growth
         precision = _FIRST_PRECISION * (_FIRST_NODES / count) ** 2

@@ -25,6 +25,10 @@ from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, Pat
 _SCAN = np.linspace(0, 1, 8)
 # Stocks that cost far more than the best ones are known to this share of the difference.
 _SHARE_OF_EXCESS = 0.1
+# Far from the end the policy hardly changes, so an order that gains this share of the tolerance is checked less often.
+_STEADY = 0.1
+_PERIODS_TO_SETTLE = 12
+_PERIODS_BETWEEN_CHECKS = 3
 
 
 class OrderSearch:
@@ -39,7 +43,8 @@ class OrderSearch:
         self._problem, self._stock, self._shape = problem, stock, shape
         self._precision, self._scale = precision, scale
         self._branches: list[tuple[Pattern, Descent]] = []
-        self._other_evaluations = 0
+        self._other_evaluations = self._periods = 0
+        self._at_rest = np.zeros(stock.shape[1], np.bool_)
 
     @property
     def evaluations(self) -> int:
@@ -58,14 +63,19 @@ class OrderSearch:
         self._other_evaluations += len(values) * stock.shape[1]
         least = np.min(values, axis=0)
         tolerance = self._precision * (self._scale + _SHARE_OF_EXCESS * np.maximum(least - floor, 0))
+        awake, before = ~self._at_rest, least
         for (pattern, descent), value in zip(self._branches, values, strict=True):
-            hopeful = rows_where((floor + pattern.fee <= least) | (value <= least))
+            hopeful = rows_where(awake & ((floor + pattern.fee <= least) | (value <= least)))
             descent.run(partial(pattern.cost, costs), stock, value, hopeful, tolerance, least)
             least = np.minimum(least, value)
         winner = np.argmin(values, axis=0)
         order = np.array([descent.order for _, descent in self._branches])[winner, :, np.arange(winner.size)].T
+        steady = before - least < _STEADY * tolerance
         if problem.has_hollows or len(values) > 1:
             self._look_further(costs, order, least, wanted, tolerance)
+        self._periods += 1
+        if self._periods >= _PERIODS_TO_SETTLE and not problem.has_hollows:
+            self._at_rest = steady & (self._periods % _PERIODS_BETWEEN_CHECKS != 0)
         return order, least
 
     def _start(self, wanted: Floats, boxes: list[Box]) -> None:
