@@ -17,7 +17,7 @@ def is_part_of(shown, real):
         return all(is_part_of(value, real[name]) for name, value in shown.items())
     if isinstance(shown, list):
         return all(is_part_of(*pair) for pair in zip(shown, real, strict=True))
-    return shown == pytest.approx(real, rel=1e-9)
+    return shown == (real if isinstance(real, str) else pytest.approx(real, rel=1e-9))
 
 
 def test_readme_shows_the_real_reply():
