@@ -109,12 +109,14 @@ def test_decoupled_levels_rise_with_the_periods_to_go():
     assert by_period[0] == pytest.approx(100 * (1 - 1.4 / (0.9 * 9.4)), abs=0.3)
 
 
-def test_a_decoupled_level_ignores_the_other_stock():
-    """The other half of theorem 3.2."""
+def test_a_decoupled_level_ignores_the_level_of_the_other_product():
+    """The other half of theorem 3.2: the other's level moves, and this one stays."""
     products = pair(0.1)
-    usual = solve(products=products, periods=3, **PAPER)
-    products[1]["on_hand"] = 130
-    assert quantities(solve(products=products, periods=3, **PAPER)) == pytest.approx([quantities(usual)[0], 0], abs=0.5)
+    usual = levels(solve(products=products, periods=3, **PAPER))
+    products[1] |= {"shortage_cost": 8, "on_hand": 60}
+    changed = levels(solve(products=products, periods=3, **PAPER))
+    assert changed[:, 0] == pytest.approx(usual[:, 0], abs=0.15)
+    assert (changed[:, 1] > usual[:, 1] + 3).all()
 
 
 def test_the_endless_level_has_a_closed_form_that_the_recursion_also_finds():
@@ -129,7 +131,7 @@ def test_the_endless_level_has_a_closed_form_that_the_recursion_also_finds():
 
 
 def test_a_discount_near_one_converges():
-    request = PAPER | {"discount": 0.99999}
+    request = PAPER | {"discount": 1 - 1e-9}
     assert_covers(
         solve(products=pair(0.8, max_order=1000), **request), solve(products=pair(0.8), **request)["expected_cost"]
     )

@@ -209,6 +209,18 @@ def test_free_holding_is_answered_if_demand_has_a_limit():
     assert (solution["expected_cost"], quantities(solution)) == (pytest.approx(0, abs=1e-9), [4, 4])
 
 
+def test_free_holding_orders_little_more_than_the_horizon_can_use():
+    solution = solve(products=pair(uniform(0, 10), holding_cost=0), periods=2)
+    assert max(quantities(solution)) < 30
+
+
+@pytest.mark.parametrize("demand", [0, 50])
+def test_known_demand_without_errors_costs_nothing(demand):
+    solution = solve(products=pair(constant(demand), (0, 0)), periods=3)
+    assert (quantities(solution), codes(solution)) == ([demand, demand], [])
+    assert abs(solution["expected_cost"]) <= solution["error_estimate"] < 1e-4
+
+
 def test_a_minimum_that_stops_the_order_is_reported_with_its_cost():
     solution = solve(products=pair(normal(50, 10), min_order=1e9), periods=2)
     assert quantities(solution) == [0, 0]
@@ -224,7 +236,8 @@ def test_a_hollow_that_the_fee_hides_behind_a_ridge_is_found():
     ]
     terms = {"selling_price": 7.5, "shortage_cost": 11.2, "pack_size": 1}
     request = {"products": [each | terms for each in products], "periods": 3, "recourse_cost": 18.2}
-    assert_covers(solve(**small_problems.in_other_units(request, math.pi)), math.pi * solve(**request)["expected_cost"])
+    on_grid = solve(**small_problems.in_other_units(request, math.pi))
+    assert on_grid["expected_cost"] == pytest.approx(math.pi * solve(**request)["expected_cost"], rel=1e-3)
 
 
 def test_the_policy_is_as_cheap_as_promised_between_the_nodes():

@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.lattice import as_fraction, common_step
-from fractile.solver.multi_period.substitution.ordering import dips_around
+from fractile.solver.multi_period.substitution.ordering import dips_around, rounding_in
 from fractile.solver.multi_period.substitution.problem import SwitchingProblem
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.tables import Axes, Axis
@@ -130,7 +130,7 @@ def _highest_needed(recursion: Recursion) -> Floats:
 
 def _lowest_of_each_hollow(values: Floats) -> Bools:
     """Where no step down along either axis is as cheap."""
-    margin = 1e-9 * np.abs(values).max()
+    margin = 100 * rounding_in(values)
     return (np.diff(values, axis=0, prepend=np.inf) < -margin) & (np.diff(values, axis=1, prepend=np.inf) < -margin)
 
 

@@ -19,6 +19,11 @@ _TIE = 1e-12
 _SMOOTH = 0.6
 
 
+def rounding_in(values: Floats) -> float:
+    """Differences this small are ties. A constant, which is most of an endless cost, hardly widens them."""
+    return float(_TIE * np.ptp(values) + 1e-15 * np.abs(values).max())
+
+
 def least_costs(terms: Pair, costs: Table) -> Floats:
     """The cost of the best levels, at each pair of stocks."""
     first_step, second_step = (axis.nodes[1] for axis in costs.axes)
@@ -28,7 +33,7 @@ def least_costs(terms: Pair, costs: Table) -> Floats:
 def best_orders(terms: Pair, costs: Table) -> Floats:
     """The best orders, shaped (2, first nodes, second nodes). Of equals, the smaller."""
     first, second = (axis.nodes for axis in costs.axes)
-    tilt = _TIE * np.abs(costs.values).max()
+    tilt = rounding_in(costs.values)
     values = costs.values + tilt * np.add.outer(np.arange(first.size), np.arange(second.size))
     # Complex numbers compare by their real parts first, so the imaginary part carries the level through a minimum.
     inner = _least_reached((values + 1j * second).T, terms[1], second[1]).T
@@ -51,7 +56,7 @@ def best_order_from(terms: Pair, costs: Table, stock: Floats) -> Floats:
         menus.append(menu[(held + menu <= axis.nodes[-1] * (1 + _ON_NODE)) | (menu == 0)])
         cell, share = axis.locate(held + menus[-1])
         values = (values[cell] + share[:, None] * (values[cell + 1] - values[cell])).T
-    rows, columns = np.nonzero(values <= values.min() + _TIE * np.abs(costs.values).max())
+    rows, columns = np.nonzero(values <= values.min() + rounding_in(costs.values))
     first, second = tied = np.array([menus[0][rows], menus[1][columns]])
     rounding = _ON_NODE * max(tied.max(), 1e-300)
     return tied[
@@ -68,7 +73,7 @@ def sharpened(terms: Pair, costs: Table, stock: Floats, order: Floats) -> Floats
     bends, slopes = np.diff(lines, 2), (lines[:, 3] - lines[:, 1]) / 2
     free = (per_product(terms, "pack") < steps) & (levels >= 2 * steps) & (levels + 2 * steps <= tops)
     free &= (order > per_product(terms, "low")) & (order < per_product(terms, "high"))
-    free &= np.ptp(bends, axis=1) < _SMOOTH * bends[:, 1] - _TIE * np.abs(near).max()
+    free &= np.ptp(bends, axis=1) < _SMOOTH * bends[:, 1] - rounding_in(costs.values)
     twist = (near[3, 3] + near[1, 1] - near[1, 3] - near[3, 1]) / 4
     curvature = np.array([[bends[0, 1], twist], [twist, bends[1, 1]]])[np.ix_(free, free)]
     if not free.any() or np.linalg.det(curvature) < 0.01 * curvature.diagonal().prod():

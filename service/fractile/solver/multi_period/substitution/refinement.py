@@ -13,7 +13,7 @@ from fractile.solver.multi_period.terms import per_product
 _LEAST_NODES = 40_000
 _MOST_EXACT_NODES = 250_000
 # These two bound the memory: the size of a transform, and the entries of all periods' tables.
-_LARGEST_TRANSFORM = 2.5e6
+_LARGEST_TRANSFORM = 2e6
 _MOST_TABLE_ENTRIES = 2e7
 # Elements transformed on one grid: a few seconds.
 _MOST_WORK = 2e8
@@ -100,10 +100,9 @@ def _error_within(recursion: Recursion) -> float:
 
 def _negligible(problem: SwitchingProblem) -> float:
     """An error that counts as none even where the cost is zero."""
-    turnover = per_product(problem.terms, "money_per_unit") @ (
-        problem.demand.spans(0.01)[1] + problem.opening_stock[:, 0]
-    )
-    return 1e-10 * abs(float(turnover)) * total_weight(problem.discount, problem.periods)
+    sizes = np.abs(problem.demand.spans(0.01)[1]) + problem.opening_stock[:, 0]
+    turnover = float(per_product(problem.terms, "money_per_unit") @ np.where(sizes > 0, sizes, 1e-3))
+    return 1e-10 * turnover * total_weight(problem.discount, problem.periods)
 
 
 def _plan(recursion: Recursion, error: float | None) -> SwitchingPlan:

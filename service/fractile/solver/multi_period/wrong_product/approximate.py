@@ -52,7 +52,7 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
     rulers = [Ruler.of(problem, index, after_delivery) for after_delivery in (False, True) for index in (0, 1)]
     weight = total_weight(problem.discount, problem.periods)
     turnover = sum(
-        terms.money_per_unit * (demand.mean + demand.sd).item()
+        terms.money_per_unit * ((demand.mean + demand.sd).item() or 1e-6)
         for terms, demand in zip(problem.terms, problem.covered, strict=True)
     )
     negligible, largest = 1e-8 * turnover * weight, min(_MOST_NODES, (_MOST_TABLE_ENTRIES / problem.periods) ** 0.5)

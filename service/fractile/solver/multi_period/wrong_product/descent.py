@@ -22,7 +22,9 @@ Box = tuple[Range, Range]
 _DIRECTIONS = np.array([[1.0, 0.0, 1.0], [0.0, 1.0, -1.0]])
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 _MOST_ROUNDS = 100
-_SHRINK = 0.25
+_SHRINK, _GROWTH = 0.2, 3.0
+# A descent that gains less in a round than this share of its distance from a rival, and ever less, will not catch up.
+_HOPELESS = 0.02
 # Arrays of this many elements stay in the processor's cache.
 _BLOCK = 16_000
 # A round takes as long to set up as it takes to price this many orders.
@@ -69,7 +71,7 @@ class Descent:
         directions = _DIRECTIONS[:, open_ways]
         # A step is at least a pack of each product that it changes.
         shortest = (np.abs(directions) * per_product(self.terms, "pack")[:, None]).max(axis=0)[:, None]
-        last_way = np.full(rows.size, -1)
+        last_way, last_gain = np.full(rows.size, -1), np.zeros(rows.size)
         for _ in range(_MOST_ROUNDS if open_ways.size else 0):
             if not rows.size:
                 return
@@ -78,7 +80,7 @@ class Descent:
             tried = np.array([clip(own, *limits) for own, limits in zip(wanted, self.box, strict=True)])
             costs = in_blocks(cost, stock[:, rows], tried)
             self.evaluations += costs.size + _OVERHEAD
-            ahead, back = np.split(costs - here, 2)
+            ahead, back = (costs - here).reshape(2, *steps.shape)
             noise = _ROUNDING * np.abs(here)
             gains = np.minimum(ahead, back) < -0.05 * tolerance[rows] - noise
             moved = rows_where(gains.any(axis=0))
@@ -91,9 +93,11 @@ class Descent:
             enough = np.maximum(2 * tolerance[rows], two_sided * np.maximum(here - rival[rows], 0) / 2) + noise
             too_long = ~gains & (np.maximum(ahead, back) > enough) & (steps > shortest)
             again = (way == last_way) & (np.arange(open_ways.size)[:, None] == way)
-            self.steps[open_ways[:, None], rows] = steps * np.where(too_long, _SHRINK, 1.0 + again)
-            unsettled = (way >= 0) | too_long.any(axis=0)
-            rows, last_way = rows[unsettled], way[unsettled]
+            self.steps[open_ways[:, None], rows] = steps * np.where(too_long, _SHRINK, 1.0 + (_GROWTH - 1) * again)
+            gain = here - value[rows]
+            fading = (way >= 0) & (gain < np.minimum(last_gain, _HOPELESS * (here - rival[rows])))
+            going = ((way >= 0) | too_long.any(axis=0)) & ~fading
+            rows, last_way, last_gain = rows[going], way[going], np.where(way >= 0, gain, last_gain)[going]
 
     def _moved(self, index: int, rows: Ints, change: Floats) -> Floats:
         both_ways = (_SIGNS * self.terms[index].in_packs(change)).reshape(-1, rows.size)

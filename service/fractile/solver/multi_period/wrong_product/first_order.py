@@ -6,7 +6,7 @@ import numpy as np
 
 from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.terms import nearest_feasible
+from fractile.solver.multi_period.terms import nearest_feasible, per_product
 from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
@@ -14,6 +14,7 @@ from fractile.solver.multi_period.wrong_product.stage import Stage
 
 _SCAN_POINTS = 60
 _STARTS = 12
+_TRIMS = np.append(0.8 ** np.arange(25), 0)
 _ZOOM = np.linspace(-1, 1, 17)
 _ZOOM_WIDTHS = (1.5, 0.2)
 
@@ -23,6 +24,7 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
     order = OrderSearch(problem, stock, 1e-6, 0.0).best(costs)[0]
     order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
+    order = _trimmed(problem, costs, order, tolerance)
     for width in _ZOOM_WIDTHS:
         costs = _stage_around(stage, order, width * _ZOOM).level_costs()
         order = _descend(problem, costs, order, tolerance / 1000)
@@ -49,12 +51,20 @@ def _descend(problem: MixUpProblem, costs: Table, starts: Floats, tolerance: flo
     return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
+def _trimmed(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
+    """Where stock is free to hold, a search ends anywhere on a plateau. This steps back to near its edge."""
+    orders = nearest_feasible(problem.terms, order * np.array(np.meshgrid(_TRIMS, _TRIMS)).reshape(2, -1))
+    value = problem.cost(costs, problem.opening_stock, orders)
+    return orders[:, [np.argmin(np.where(value <= value[0] + tolerance, orders.sum(axis=0), np.inf))]]
+
+
 def _rounded(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
     options = [np.where(order > 1e-4 * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)]
     orders = nearest_feasible(problem.terms, np.hstack([*options, order]))
     value = problem.cost(costs, problem.opening_stock, orders)
-    return orders[:, [np.argmax(value <= value[-1] + tolerance)]]
+    rounding = 1e-8 * per_product(problem.terms, "money_per_unit") @ order[:, 0]
+    return orders[:, [np.argmax(value <= value[-1] + tolerance + rounding)]]
 
 
 def _stage_around(stage: Stage, order: Floats, offsets: Floats) -> Stage:
