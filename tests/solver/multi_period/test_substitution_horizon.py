@@ -47,11 +47,13 @@ def test_small_problems_agree_with_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(100, 109))
-def test_the_error_estimate_covers_the_error_where_no_lattice_is_found(seed):
-    request = small_problems.substitution(seed)
-    rough = solve(**small_problems.in_other_units(request, 1000 * math.pi))
-    assert rough["status"] == "approximate"
-    assert abs(rough["expected_cost"] - 1000 * math.pi * solve(**request)["expected_cost"]) <= rough["error_estimate"]
+def test_the_error_estimate_covers_the_error_where_no_lattice_is_found(seed, hide_lattices):
+    request = small_problems.in_other_units(small_problems.substitution(seed), 1000 * math.pi)
+    exact = solve(**request)
+    hide_lattices()
+    rough = solve(**request)
+    assert (exact["status"], rough["status"]) == ("optimal", "approximate")
+    assert abs(rough["expected_cost"] - exact["expected_cost"]) <= rough["error_estimate"]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -158,15 +160,13 @@ def test_a_large_overstock_only_runs_down():
     assert_covers(solution, 2 * (1e5 / 0.1 - 50 / 0.1**2))
 
 
-def test_a_maximum_below_the_peak_builds_stock_ahead():
+def test_a_maximum_below_the_peak_builds_stock_ahead(hide_lattices):
     products = pair(0, demand=empirical([0, 12], [3, 1]), max_order=4, pack_size=1, holding_cost=0.05, unit_cost=1)
     request = {"products": products, "periods": 6}
     least, _ = brute_force.substitution(request, most=24)
     assert solve(**request)["expected_cost"] == pytest.approx(least, rel=1e-9)
-    scaled = small_problems.in_other_units(
-        request | {"products": [dict(each, demand=dict(each["demand"])) for each in products]}, math.e
-    )
-    assert_covers(solve(**scaled), math.e * least)
+    hide_lattices()
+    assert_covers(solve(**request), least)
 
 
 def test_the_cheap_product_is_starved_where_that_pays():
@@ -181,6 +181,14 @@ def test_a_product_that_is_never_stocked_does_not_bend_the_cost_of_the_other():
     request = {"products": products, "total_demand": constant(299_000), "first_share": uniform(0, 0.1)}
     single = problems.solve("substitution", **request)
     assert_covers(solve(**request, periods=2, discount=0.9), 1.9 * single["expected_cost"])
+
+
+def test_a_sharp_hollow_between_the_nodes_is_not_overlooked():
+    products = pair(0.8, unit_cost=0, selling_price=0, shortage_cost=19.5, holding_cost=1.92)
+    products[0] |= {"unit_cost": 3.4, "salvage_value": 3.06, "shortage_cost": 10.67}
+    request = {"products": products, "total_demand": constant(21_000), "first_share": constant(0.001)}
+    solution, single = solve(**request, periods=2, discount=0.9), problems.solve("substitution", **request)
+    assert abs(solution["expected_cost"] - 1.9 * single["expected_cost"]) <= solution["error_estimate"]
 
 
 def test_an_accuracy_out_of_reach_is_admitted(monkeypatch):

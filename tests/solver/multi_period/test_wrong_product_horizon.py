@@ -42,16 +42,18 @@ def test_small_problems_agree_with_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", [100, 101, 103, 104, 105, 107])
-def test_the_error_estimate_covers_the_error_where_no_lattice_is_found(seed):
-    request = small_problems.wrong_product(seed)
-    rough = solve(**small_problems.in_other_units(request, 1000 * math.pi))
-    assert rough["status"] == "approximate"
-    assert abs(rough["expected_cost"] - 1000 * math.pi * solve(**request)["expected_cost"]) <= rough["error_estimate"]
+def test_the_error_estimate_covers_the_error_where_no_lattice_is_found(seed, hide_lattices):
+    request = small_problems.in_other_units(small_problems.wrong_product(seed), 1000 * math.pi)
+    exact = solve(**request)
+    hide_lattices()
+    rough = solve(**request)
+    assert (exact["status"], rough["status"]) == ("optimal", "approximate")
+    assert abs(rough["expected_cost"] - exact["expected_cost"]) <= rough["error_estimate"]
 
 
-def test_fractional_and_large_packs_are_exact_too():
+def test_packs_in_any_unit_are_exact_too():
     request = small_problems.wrong_product(4)
-    for factor in 0.1, 2500:
+    for factor in 0.1, 2500, 2.2046226218:
         scaled = solve(**small_problems.in_other_units(request, factor))
         assert scaled["status"] == "optimal"
         assert scaled["expected_cost"] == pytest.approx(factor * solve(**request)["expected_cost"], rel=1e-9)
@@ -228,7 +230,7 @@ def test_a_minimum_that_stops_the_order_is_reported_with_its_cost():
     assert codes(solution) == ["zero_by_order_limit", "zero_by_order_limit", "costly_order_limit"]
 
 
-def test_a_hollow_that_the_fee_hides_behind_a_ridge_is_found():
+def test_a_hollow_that_the_fee_hides_behind_a_ridge_is_found(hide_lattices):
     second_demand = empirical([0, 1, 3, 4, 5, 6, 7, 8, 9], [2, 1, 5, 4, 1, 1, 3, 1, 3])
     products = [
         {"demand": empirical([9, 3]), "holding_cost": 0.7, "max_order": 9, "error_probability": 0.6},
@@ -236,8 +238,9 @@ def test_a_hollow_that_the_fee_hides_behind_a_ridge_is_found():
     ]
     terms = {"selling_price": 7.5, "shortage_cost": 11.2, "pack_size": 1}
     request = {"products": [each | terms for each in products], "periods": 3, "recourse_cost": 18.2}
-    on_grid = solve(**small_problems.in_other_units(request, math.pi))
-    assert on_grid["expected_cost"] == pytest.approx(math.pi * solve(**request)["expected_cost"], rel=1e-3)
+    exact = solve(**request)
+    hide_lattices()
+    assert solve(**request)["expected_cost"] == pytest.approx(exact["expected_cost"], rel=1e-3)
 
 
 def test_the_policy_is_as_cheap_as_promised_between_the_nodes():

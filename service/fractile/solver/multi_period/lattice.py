@@ -24,7 +24,17 @@ def common_step(values: Iterable[float | None] | Floats) -> float | None:
     rest = np.abs(np.array(values if isinstance(values, np.ndarray) else list(values), float))
     if np.isnan(rest).any():
         return None
-    step, rest = Fraction(0), rest[rest > 0]
+    rest = rest[rest > 0]
+    step = _divisor(rest)
+    if step is None:
+        # Quantities converted from another unit have no simple values, but their ratios are still simple.
+        share = _divisor(rest / rest.min())
+        return share and share * float(rest.min())
+    return step
+
+
+def _divisor(rest: Floats) -> float | None:
+    step = Fraction(0)
     while rest.size:
         other = as_fraction(float(rest[0]))
         if other is None or math.lcm(step.denominator, other.denominator) > _LARGEST_DENOMINATOR:

@@ -7,6 +7,10 @@ from fractile.solver.arrays import Floats, clip
 from fractile.solver.multi_period.substitution.problem import SwitchingProblem
 from fractile.solver.multi_period.tables import Axes
 
+_FEW_POINTS = 5000
+_MOST_POINTS_TIMES_NODES = 4e7
+_BLOCK = 100_000
+
 
 class CarryOver:
     """Takes means over one period's demand, and moves probabilities forwards by the same weights.
@@ -19,8 +23,11 @@ class CarryOver:
         self.shape, self.transforms = (axes[0].size, axes[1].size), 0
         steps = [axis.nodes[1] for axis in axes]
         first, second, mass = map(np.ravel, problem.demand.points((axes[0].nodes, axes[1].nodes), problem.rates))
-        self.spare = _spare(first, mass, axes[0].nodes), _spare(second, mass, axes[1].nodes)
-        first, second = _folded(first, second, problem.rates, (axes[0].nodes[-1], axes[1].nodes[-1]))
+        nodes, rates = (axes[0].nodes, axes[1].nodes), problem.rates
+        self.spare = _spare(first[None], mass, nodes[0])[0], _spare(second[None], mass, nodes[1])[0]
+        few = mass.size <= _FEW_POINTS and mass.size * sum(self.shape) <= _MOST_POINTS_TIMES_NODES
+        summed = _summed_leftover(first, second, mass, rates, nodes) if few else None
+        first, second = _folded(first, second, rates, (nodes[0][-1], nodes[1][-1]))
         kernel, start = _kernel(first / steps[0], second / steps[1], mass, self.shape)
         # What each level less each demand can be, in steps.
         net = [np.arange(1 - start[i] - kernel.shape[i], self.shape[i] - start[i], dtype=float) for i in (0, 1)]
@@ -28,9 +35,11 @@ class CarryOver:
         self._padded = [fft.next_fast_len(size, real=True) for size in self._net_shape]
         self._spectrum = fft.rfft2(kernel, self._padded)
         self._valid = tuple(slice(kernel.shape[i] - 1, self._net_shape[i]) for i in (0, 1))
-        first = np.maximum(net[0][:, None] + np.minimum(net[1], 0) * (problem.rates[1] * steps[1] / steps[0]), 0)
-        second = np.maximum(net[1] + np.minimum(net[0], 0)[:, None] * (problem.rates[0] * steps[0] / steps[1]), 0)
-        self.leftover = np.array([self._convolved(first) * steps[0], self._convolved(second) * steps[1]])
+        first = np.maximum(net[0][:, None] + np.minimum(net[1], 0) * (rates[1] * steps[1] / steps[0]), 0)
+        second = np.maximum(net[1] + np.minimum(net[0], 0)[:, None] * (rates[0] * steps[0] / steps[1]), 0)
+        if summed is None:
+            summed = np.array([self._convolved(first) * steps[0], self._convolved(second) * steps[1]])
+        self.leftover = summed
         self._landing = _landing(first.ravel(), second.ravel(), self.shape)
 
     @property
@@ -58,10 +67,28 @@ class CarryOver:
         return fft.irfft(rows, self._padded[1])[:, self._valid[1]].copy()
 
 
-def _spare(demand: Floats, mass: Floats, nodes: Floats) -> Floats:
-    first_above = clip(np.ceil(demand / nodes[1]), 0, nodes.size).astype(np.intp)
-    met, sold = (np.cumsum(np.bincount(first_above, own, nodes.size + 1))[:-1] for own in (mass, mass * demand))
+def _spare(demands: Floats, mass: Floats, nodes: Floats) -> Floats:
+    """For each row of demands, what is left of each level on average."""
+    width = nodes.size + 1
+    cell = clip(np.ceil(demands / nodes[1]), 0, nodes.size).astype(np.intp) + width * np.arange(len(demands))[:, None]
+    met, sold = (
+        np.bincount(cell.ravel(), own.ravel(), width * len(demands)).reshape(-1, width).cumsum(axis=1)[:, :-1]
+        for own in (np.broadcast_to(mass, demands.shape), mass * demands)
+    )
     return nodes * met - sold
+
+
+def _summed_leftover(
+    first: Floats, second: Floats, mass: Floats, rates: tuple[float, float], nodes: tuple[Floats, Floats]
+) -> Floats:
+    """Both mean leftovers, point by point. Few points make sharp kinks, which moving them onto the grid would blur."""
+
+    def left(own: Floats, other: Floats, rate: float, own_nodes: Floats, other_nodes: Floats) -> Floats:
+        blocks = np.array_split(other_nodes[:, None], 1 + other_nodes.size * mass.size // _BLOCK)
+        asked = (own + rate * np.maximum(other - block, 0) for block in blocks if block.size)
+        return np.concatenate([_spare(each, mass, own_nodes) for each in asked])
+
+    return np.array([left(first, second, rates[1], *nodes).T, left(second, first, rates[0], nodes[1], nodes[0])])
 
 
 def _folded(

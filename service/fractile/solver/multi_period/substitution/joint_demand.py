@@ -15,6 +15,7 @@ Points = tuple[Floats, Floats, Floats]
 _MOST_POINTS = 1_000_000
 _MOST_LISTED = 300_000
 _FEW = 100
+_ALONG_A_LINE = 4800
 
 
 class JointDemand(Protocol):
@@ -156,7 +157,7 @@ class Split:
 
 def _spare(other_atoms: int, count: int, cells: int) -> int:
     """Beside a variable with few atoms the points lie on lines, and must be dense along them."""
-    return min(max(count * count // other_atoms, count), 32 * cells)
+    return min(max(count * count // other_atoms, count), 32 * cells, max(_ALONG_A_LINE // other_atoms, count))
 
 
 def split(total: Distribution, share: Distribution) -> JointDemand:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.solver.arrays import Floats, Ints, round_significant
+from fractile.solver.arrays import Bools, Floats, Ints, round_significant
 from fractile.solver.multi_period.tables import Table
 from fractile.solver.multi_period.terms import Pair, Terms, nearest_feasible, per_product
 
@@ -88,8 +88,18 @@ def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
 
     Two grids can agree only because the same node is best in both, and this is the error that they then share.
     """
-    rows, columns = np.nonzero(mass > 1e-9)
-    return dips_around(terms, costs, rows, columns) @ mass[rows, columns]
+    values = costs.values
+    lowest = np.array([_lowest_along(values), _lowest_along(values.T).T])
+    rows, columns = np.nonzero(lowest.any(axis=0))
+    dips = dips_around(terms, costs, rows, columns)
+    # A sharp hollow elsewhere can look dearer at its nodes and yet be the deepest.
+    elsewhere = np.maximum(values.min() - values[rows, columns] + dips, 0).max(axis=1)
+    return np.maximum(dips @ mass[rows, columns], elsewhere * mass[lowest.all(axis=0)].sum())
+
+
+def _lowest_along(values: Floats) -> Bools:
+    slopes = np.diff(values, axis=0, prepend=np.inf, append=np.inf)
+    return (slopes[:-1] <= 0) & (slopes[1:] >= 0)
 
 
 def dips_around(terms: Pair, costs: Table, rows: Ints, columns: Ints) -> Floats:

@@ -52,9 +52,10 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
     rulers = [Ruler.of(problem, index, after_delivery) for after_delivery in (False, True) for index in (0, 1)]
     weight = total_weight(problem.discount, problem.periods)
     turnover = sum(
-        terms.money_per_unit * ((demand.mean + demand.sd).item() or 1e-6)
+        terms.money_per_unit * (demand.mean + demand.sd).item()
         for terms, demand in zip(problem.terms, problem.covered, strict=True)
     )
+    turnover = turnover or 10 * max(terms.money_per_unit for terms in problem.terms)
     negligible, largest = 1e-8 * turnover * weight, min(_MOST_NODES, (_MOST_TABLE_ENTRIES / problem.periods) ** 0.5)
     count, growth = float(_FIRST_NODES), _MOST_GROWTH
     trial = _solve_on(problem, _nodes(rulers, count, None), _FIRST_PRECISION, 0.01 * turnover)

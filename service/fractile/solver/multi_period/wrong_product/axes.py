@@ -55,6 +55,8 @@ class Ruler:
             prior = 0.4 * prior + 0.6 * (ripples - ripples[0]) / np.ptp(ripples) if np.ptp(ripples) else prior
         atoms = own_atoms(problem.covered[index], _MOST_KINKS)
         kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else np.zeros(0)
+        # From the stock that never runs out the cost is a straight line, which a node there makes exact.
+        kinks = np.append(most_over(problem.demands[index], problem.periods + problem.lead_time), kinks)
         share = _LUMPY_PRIOR_SHARE if problem.is_lumpy else _PRIOR_SHARE
         return cls(points, prior, share, kinks, *_lattice(problem, index))
 

@@ -24,11 +24,10 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
     order = OrderSearch(problem, stock, 1e-6, 0.0).best(costs)[0]
     order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
-    order = _trimmed(problem, costs, order, tolerance)
     for width in _ZOOM_WIDTHS:
         costs = _stage_around(stage, order, width * _ZOOM).level_costs()
         order = _descend(problem, costs, order, tolerance / 1000)
-    order = _rounded(problem, costs, order, tolerance / 100)
+    order = _rounded(problem, costs, _trimmed(problem, costs, order, tolerance / 2), tolerance / 100)
     return order, _stage_around(stage, order, np.zeros(1))
 
 

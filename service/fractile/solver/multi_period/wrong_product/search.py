@@ -71,6 +71,8 @@ class OrderSearch:
         winner = np.argmin(values, axis=0)
         order = np.array([descent.order for _, descent in self._branches])[winner, :, np.arange(winner.size)].T
         steady = before - least < _STEADY * tolerance
+        if problem.fee is not None:
+            least = problem.cost(costs, stock, order)
         if problem.has_hollows or len(values) > 1:
             self._look_further(costs, order, least, wanted, tolerance)
         self._periods += 1
