@@ -74,7 +74,8 @@ def test_leftovers_sold_off_at_their_worth_make_every_period_the_single_period_m
         products[0]["demand"], products[1]["demand"] = {"type": "lognormal", "mean": 40, "sd": 90}, uniform(20, 60)
     single = problems.solve("substitution", products=products, **FORMS[form])
     solution = solve(products=products, periods=3, discount=0.9, **FORMS[form])
-    assert_covers(solution, 2.71 * single["expected_cost"])
+    cost = 2.71 * single["expected_cost"]
+    assert abs(solution["expected_cost"] - cost) <= min(solution["error_estimate"], 1e-3 * cost)
     assert solution["expected_profit"] == pytest.approx(
         2.71 * single["expected_profit"], abs=solution["error_estimate"]
     )
@@ -187,6 +188,14 @@ def test_a_sharp_hollow_between_the_nodes_is_not_overlooked():
     products = pair(0.8, unit_cost=0, selling_price=0, shortage_cost=19.5, holding_cost=1.92)
     products[0] |= {"unit_cost": 3.4, "salvage_value": 3.06, "shortage_cost": 10.67}
     request = {"products": products, "total_demand": constant(21_000), "first_share": constant(0.001)}
+    solution, single = solve(**request, periods=2, discount=0.9), problems.solve("substitution", **request)
+    assert abs(solution["expected_cost"] - 1.9 * single["expected_cost"]) <= solution["error_estimate"]
+
+
+def test_the_foot_of_a_cliff_between_the_nodes_is_not_overlooked():
+    dear, cheap = pair(1, selling_price=0, shortage_cost=18, salvage_value=3.6)
+    cheap |= {"unit_cost": 0, "salvage_value": 0, "holding_cost": 0.002, "shortage_cost": 0.01}
+    request = {"products": [dear, cheap], "paired_demand": {"first": [5.82, 31.03], "second": [14010.75, 20400.75]}}
     solution, single = solve(**request, periods=2, discount=0.9), problems.solve("substitution", **request)
     assert abs(solution["expected_cost"] - 1.9 * single["expected_cost"]) <= solution["error_estimate"]
 

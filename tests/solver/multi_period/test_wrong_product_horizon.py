@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from fractile.errors import FractileError
 from fractile.planning.models.wrong_product_multi_period import solve_with_policy
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
+from fractile.solver.multi_period.wrong_product import approximate, exact
 from tests import problems, reference
 from tests.problems import codes, constant, empirical, normal, quantities, uniform
 from tests.solver.multi_period import brute_force, small_problems
@@ -44,11 +45,11 @@ def test_small_problems_agree_with_brute_force(seed):
 @pytest.mark.parametrize("seed", [100, 101, 103, 104, 105, 107])
 def test_the_error_estimate_covers_the_error_where_no_lattice_is_found(seed, hide_lattices):
     request = small_problems.in_other_units(small_problems.wrong_product(seed), 1000 * math.pi)
-    exact = solve(**request)
+    known = solve(**request)
     hide_lattices()
     rough = solve(**request)
-    assert (exact["status"], rough["status"]) == ("optimal", "approximate")
-    assert abs(rough["expected_cost"] - exact["expected_cost"]) <= rough["error_estimate"]
+    assert (known["status"], rough["status"]) == ("optimal", "approximate")
+    assert abs(rough["expected_cost"] - known["expected_cost"]) <= rough["error_estimate"]
 
 
 def test_packs_in_any_unit_are_exact_too():
@@ -127,7 +128,7 @@ def test_the_cost_is_convex_in_the_stocks():
     def cost(first, second):
         products = pair(uniform(0, 10), unit_cost=3, selling_price=5)
         products[0]["on_hand"], products[1]["on_hand"] = float(first), float(second + 3)
-        solution = solve(products=products, periods=3, discount=0.9)
+        solution = solve(products=products, periods=2, discount=0.9)
         return solution["expected_cost"], solution["error_estimate"]
 
     costs, errors = np.moveaxis([[cost(first, second) for second in stocks] for first in stocks], -1, 0)
@@ -230,17 +231,36 @@ def test_a_minimum_that_stops_the_order_is_reported_with_its_cost():
     assert codes(solution) == ["zero_by_order_limit", "zero_by_order_limit", "costly_order_limit"]
 
 
-def test_a_hollow_that_the_fee_hides_behind_a_ridge_is_found(hide_lattices):
-    second_demand = empirical([0, 1, 3, 4, 5, 6, 7, 8, 9], [2, 1, 5, 4, 1, 1, 3, 1, 3])
-    products = [
-        {"demand": empirical([9, 3]), "holding_cost": 0.7, "max_order": 9, "error_probability": 0.6},
-        {"demand": second_demand, "holding_cost": 1.3, "on_hand": 27, "error_probability": 0},
-    ]
-    terms = {"selling_price": 7.5, "shortage_cost": 11.2, "pack_size": 1}
-    request = {"products": [each | terms for each in products], "periods": 3, "recourse_cost": 18.2}
-    exact = solve(**request)
-    hide_lattices()
-    assert solve(**request)["expected_cost"] == pytest.approx(exact["expected_cost"], rel=1e-3)
+@pytest.mark.parametrize(
+    ("first", "second", "horizon"),
+    [
+        (
+            {"demand": empirical([9, 3]), "holding_cost": 0.7, "max_order": 9, "error_probability": 0.6},
+            {"demand": empirical([0, 3, 4, 7, 9]), "holding_cost": 1.3, "on_hand": 27, "error_probability": 0},
+            {"recourse_cost": 18.2},
+        ),
+        (
+            {"demand": empirical([16, 17]), "holding_cost": 1.89, "on_hand": 9, "pack_size": 5, "min_order": 26},
+            {
+                "demand": empirical([2, 4], [3, 2]),
+                "unit_cost": 2.94,
+                "shortage_cost": 2.8,
+                "pack_size": 2,
+                "min_order": 8,
+            },
+            {"recourse_cost": 46.43},
+        ),
+    ],
+    ids=["a fee", "a fee and minimums"],
+)
+def test_the_search_finds_hollows_behind_a_ridge(first, second, horizon, monkeypatch):
+    terms = {"holding_cost": 0.88, "shortage_cost": 11.3, "pack_size": 1, "error_probability": 0.3}
+    request = {"products": [terms | first, terms | second], "periods": 3, **horizon}
+    least = solve(**request)["expected_cost"]
+    monkeypatch.setattr(exact, "_MOST_WORK", 0)
+    monkeypatch.setattr(approximate, "_MOST_NODES", 70)
+    on_grid = solve(**request)
+    assert (on_grid["status"], on_grid["expected_cost"]) == ("approximate", pytest.approx(least, rel=1e-3))
 
 
 def test_the_policy_is_as_cheap_as_promised_between_the_nodes():

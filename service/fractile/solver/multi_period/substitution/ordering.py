@@ -120,9 +120,13 @@ def dips_around(terms: Pair, costs: Table, rows: Ints, columns: Ints) -> Floats:
 
 
 def _dip(behind: Floats, ahead: Floats, further: Floats) -> Floats:
-    """How far below a node a convex cost can fall in the next cell: to where the neighbouring cells' slopes meet."""
-    bend = np.maximum(further - 2 * ahead, 0)
-    return behind * bend / np.maximum(behind + ahead + bend, 1e-300)
+    """How far below a node the cost can fall in the next cell: to where the neighbouring cells' slopes meet.
+
+    If the cost flattens again further on, that cell holds a cliff, whose foot may be anywhere in it.
+    """
+    bend = further - 2 * ahead
+    convex = behind * np.maximum(bend, 0) / np.maximum(behind + ahead + np.abs(bend), 1e-300)
+    return np.where(bend < -0.05 * ahead, np.minimum(behind, ahead), convex)
 
 
 def _least_reached(values: NDArray[Any], terms: Terms, step: float) -> NDArray[Any]:

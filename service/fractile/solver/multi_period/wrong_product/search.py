@@ -4,6 +4,7 @@ Once it is settled which products are ordered at all and which outcomes are corr
 so. Each such branch gets its own descent, which starts where it ended for the period after.
 """
 
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 
@@ -22,7 +23,11 @@ from fractile.solver.multi_period.wrong_product.descent import (
 )
 from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, Pattern
 
+# Other orders to try at each pair of stocks, given the best so far and the largest worth trying.
+Suggestion = Callable[[Floats, Floats], Floats]
+
 _SCAN = np.linspace(0, 1, 8)
+_LINE = np.linspace(0, 1, 20)[:, None]
 # Stocks that cost far more than the best ones are known to this share of the difference.
 _SHARE_OF_EXCESS = 0.1
 # Far from the end the policy hardly changes, so an order that gains this share of the tolerance is checked less often.
@@ -90,10 +95,8 @@ class OrderSearch:
     def _look_further(self, costs: Table, order: Floats, value: Floats, wanted: Floats, tolerance: Floats) -> None:
         """Packs, minimums and fees leave hollows in later periods' costs, in which a descent can stop short."""
         cost, stock, terms = partial(self._problem.cost, costs), self._stock, self._problem.terms
-        offers = [self._scan(order, wanted)] if self._problem.has_hollows else []
-        if self._shape:
-            offers.append(self._from_neighbours(order, self._shape))
-        for offered in (nearest_feasible(terms, each) for each in offers):
+        for suggest in self._suggestions():
+            offered = nearest_feasible(terms, suggest(order, self._reach(order, wanted)))
             prices = in_blocks(cost, stock, offered)
             start = offered[:, prices.argmin(axis=0), np.arange(value.size)]
             own = np.where((start != order).any(axis=0), prices.min(axis=0), np.inf)
@@ -102,14 +105,32 @@ class OrderSearch:
             better = own < value
             order[:, better], value[better] = start[:, better], own[better]
 
-    def _scan(self, order: Floats, wanted: Floats) -> Floats:
-        smallest = per_product(self._problem.terms, "smallest_order")[:, None]
-        most = 1.3 * np.maximum(order, wanted) + 0.3 * order[::-1] + smallest
-        shares = np.array(np.meshgrid(_SCAN, _SCAN)).reshape(2, -1, 1)
-        return shares * np.minimum(most, per_product(self._problem.terms, "high")[:, None])[:, None]
+    def _suggestions(self) -> Iterator[Suggestion]:
+        if self._problem.has_hollows:
+            yield _across_both
+        if self._problem.has_hollows and self._problem.is_kinked:
+            yield _along_each_direction
+        if shape := self._shape:
+            yield lambda order, _: self._from_neighbours(order, shape)
+
+    def _reach(self, order: Floats, wanted: Floats) -> Floats:
+        """Orders well past those found and those that would reach the cheapest levels."""
+        smallest, high = (per_product(self._problem.terms, name)[:, None] for name in ("smallest_order", "high"))
+        return np.minimum(1.3 * np.maximum(order, wanted) + 0.3 * order[::-1] + smallest, high)
 
     def _from_neighbours(self, order: Floats, shape: tuple[int, int]) -> Floats:
         """The orders that reach the same levels as those of the four adjacent nodes."""
         index = np.pad(np.arange(order.shape[1]).reshape(shape), 1, mode="edge")
         near = np.array([index[:-2, 1:-1], index[2:, 1:-1], index[1:-1, :-2], index[1:-1, 2:]]).reshape(4, -1)
         return np.where(order[:, near] > 0, (order + self._stock)[:, near] - self._stock[:, None], 0.0)
+
+
+def _across_both(_: Floats, reach: Floats) -> Floats:
+    return np.array(np.meshgrid(_SCAN, _SCAN)).reshape(2, -1, 1) * reach[:, None]
+
+
+def _along_each_direction(order: Floats, reach: Floats) -> Floats:
+    """Sparse demand makes hollows too narrow for a scan of both orders at once."""
+    fixed, total = np.ones_like(_LINE) * order[:, None], order.sum(axis=0)
+    lines = [_LINE * reach[0], fixed[1]], [fixed[0], _LINE * reach[1]], [_LINE * total, (1 - _LINE) * total]
+    return np.concatenate(lines, axis=1)
