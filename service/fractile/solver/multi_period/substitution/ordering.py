@@ -126,7 +126,7 @@ def _dip(behind: Floats, ahead: Floats, further: Floats) -> Floats:
     """
     bend = further - 2 * ahead
     convex = behind * np.maximum(bend, 0) / np.maximum(behind + ahead + np.abs(bend), 1e-300)
-    return np.where(bend < -0.05 * ahead, np.minimum(behind, ahead), convex)
+    return np.where(bend < -0.002 * ahead, np.minimum(behind, ahead), convex)
 
 
 def _least_reached(values: NDArray[Any], terms: Terms, step: float) -> NDArray[Any]:
