@@ -86,9 +86,8 @@ def test_a_pair_meets_its_targets_at_nearly_the_cost_found_by_brute_force():
 
     short = unmet(first, 0, first + second, second), unmet(second, first + second, 0, first)
     best = (first + second - 200 + sum(short))[(short[0] <= 5) & (short[1] <= 10)].min()
-    assert (lines[0]["fill_rate"] >= 0.95, lines[1]["fill_rate"] >= 0.9) == (True, True)
-    assert sum(line["expected_cost"] for line in lines) == pytest.approx(best, rel=0.02)
-    assert "target_priced" in codes(lines[0])
+    assert (lines[0]["fill_rate"] >= 0.95 - 1e-9, lines[1]["fill_rate"] >= 0.9 - 1e-9) == (True, True)
+    assert sum(line["expected_cost"] for line in lines) == pytest.approx(best, rel=0.003)
 
 
 def test_a_target_that_the_errors_put_out_of_reach_is_an_error():

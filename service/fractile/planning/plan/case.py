@@ -93,10 +93,21 @@ class Case:
         for warning in option.solution["warnings"]:
             if warning["code"] != "free_shortage":
                 warnings.append({"code": warning["code"], "detail": without_pointers(warning["detail"], skus)})
+        if option.solution["status"] == "evaluated":
+            warnings += self._limit_warnings(option.solution["orders"][option.cases.index(self)]["quantity"])
         if self.left_out:
             models = ", ".join(dict.fromkeys(entry["model"] for entry in self.left_out))
             warnings.append({"code": "errors_left_out", "detail": f"The order does not allow for: {models}."})
         return warnings
+
+    def _limit_warnings(self, quantity: float) -> list[Json]:
+        """What a minimum or a pack does to the item alone, as a pair is not solved again without them."""
+        codes = ("costly_order_limit", *["zero_by_order_limit"] * (quantity == 0))
+        return [
+            {**warning, "detail": f"For this item alone: {without_pointers(warning['detail'], [self.item.sku])}"}
+            for warning in self.plain["warnings"]
+            if warning["code"] in codes
+        ]
 
 
 def without_pointers(text: str, skus: list[str]) -> str:

@@ -7,7 +7,7 @@ from fractile.planning.explain import amount, percent
 from fractile.planning.model import Json
 from fractile.planning.plan.case import Case, Option, without_pointers
 from fractile.planning.plan.item import Item
-from fractile.planning.plan.pair_targets import Search, meet_targets, real_cost
+from fractile.planning.plan.pair_orders import Search, solve_pairs
 from fractile.planning.plan.pairs import COLUMNS, Pair, rate_of
 from fractile.planning.plan.parameters import demand_of, record_error_of, target_of, yield_of
 from fractile.planning.registry import MODELS
@@ -137,21 +137,24 @@ def _solve_pairs(cases: Sequence[Case], pairs: Sequence[Pair]) -> list[Option]:
         if isinstance(request, str):
             _leave_pair_out(model, both, request)
         elif request is not None:
-            asked.append((model, both, Search(request, [case.target for case in both])))
-    meet_targets([search for _, _, search in asked])
+            asked.append((both, Search(model, request, [case.target for case in both])))
+    solve_pairs([search for _, search in asked])
     options = []
-    for model, both, search in asked:
-        answer = search.answer
+    for both, search in asked:
+        model, answer = search.model, search.answer
         if isinstance(answer, FractileError):
             _leave_pair_out(model, both, _reason(answer, *both))
-        elif any(search.missed):
-            _miss_target(model, both, answer, search.missed)
+        elif any(missed := search.misses(answer)):
+            _miss_target(model, both, answer, missed)
         else:
             for case, penalty in zip(both, search.penalties, strict=True):
                 if penalty:
-                    detail = f"The target of {case.item.sku} is met by adding {amount(penalty)} to its shortage_cost."
+                    detail = (
+                        f"For the target of {case.item.sku}, wrong deliveries are sent back as if its shortage_cost "
+                        f"were {amount(penalty)} higher."
+                    )
                     answer["warnings"].append({"code": "target_priced", "detail": detail})
-            options.append(Option(both, answer, _stake(answer, both, real_cost(answer, search.penalties))))
+            options.append(Option(both, answer, _stake(answer, both, search.real_cost(answer))))
             for case in both:
                 case.options.append(options[-1])
     return options
@@ -163,9 +166,10 @@ def _miss_target(model: str, both: tuple[Case, Case], nearest: Json, missed: lis
     for case, other, order, misses in zip(both, both[::-1], nearest["orders"], missed, strict=True):
         if misses and case.target and model == "wrong_product":
             measure = case.target["measure"]
+            remedy = "check its max_order" if "recourse" in nearest else "state a recourse_cost for corrections"
             detail = (
                 f"Mix-ups with {other.item.sku} keep the {measure} to about {percent(order[measure])}. Lower the "
-                "level, or state a recourse_cost so that wrong deliveries can be put right."
+                f"level, or {remedy}."
             )
             case.error = case.item.restated(FractileError.at("/service_target/level", detail, "target_out_of_reach"))
 

@@ -1,94 +1,170 @@
 """Service targets for the models of two products, which take none themselves.
 
-A target is priced instead: the product's shortage cost is raised by the least penalty at which the pair's best order
-meets it, found by narrowing a bracket. For a fill rate that is the Lagrangian of the constraint. The line's costs
-leave the penalty out again.
+More of either product never lowers a service level, so the orders that meet the targets lie above a falling edge. The
+cheapest is sought along it: one order runs over a grid that closes in, and the other is the least that will do.
+
+With a recourse fee, a target may also need deliveries sent back that the real costs would keep. So it is first priced:
+the shortage cost is raised by the least penalty at which the best order meets it, which for a fill rate is the
+Lagrangian of the constraint. That penalty then decides what is sent back, and is left out of the costs.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from fractile.errors import FractileError
-from fractile.estimation.fit import Bools, Floats
-from fractile.planning.model import Answer, Json
-from fractile.planning.solve import solve_all
-from fractile.schemas.base import Request
+from fractile.planning.attempt import Attempt
+from fractile.planning.solution import fill_rates
+from fractile.solver.arrays import Batch, Bools, Floats, rows_where
+from fractile.solver.item import cost_parts
 
+_POINTS, _KEPT_STEPS, _ROUNDS, _HALVINGS = 13, 2, 24, 11
+_NEARBY_PACKS = np.arange(-3.0, 4.0)
+# Without packs, an order is found to this share of its demand's size.
+_GRAIN = 1e-5
 # The penalty is sought between these powers of two times the cost of a unit left over.
 _LOWEST, _HIGHEST = -10.0, 16.0
-# A call of the solver costs more than a problem in it, so each round tries several points.
-_ROUNDS, _POINTS = 4, 4
+# A call of the solver costs more than a problem in it, so each round tries several penalties.
+_PRICE_ROUNDS, _PRICES = 3, 5
 
 
-@dataclass
-class Search:
-    """One pair. `answer` is the cheapest so far that meets the targets or, if `missed`, the nearest."""
+@dataclass(frozen=True)
+class Goal(Batch):
+    """Pairs and their targets, with the product on the first axis.
 
-    request: Request
-    targets: Sequence[Json | None]
-    answer: Answer = field(init=False)
-    penalties: Floats = field(default_factory=lambda: np.zeros(2))
-    missed: list[bool] = field(default_factory=lambda: [False, False])
+    A `level` of 0 is no target. `penalty` is the part of the problem's shortage costs that is not real.
+    """
 
-    def priced(self, exponents: Floats) -> tuple[Request, Floats]:
-        """The request with penalties on the products that have a target, and those penalties."""
-        products = self.request.products  # type: ignore[attr-defined]
-        scale = max(max(each.unit_cost + each.holding_cost - each.salvage_value for each in products), 1e-9)
-        penalties = scale * 2**exponents * [target is not None for target in self.targets]
-        raised = [
-            product.model_copy(update={"shortage_cost": product.shortage_cost + penalty})
-            for product, penalty in zip(products, penalties.tolist(), strict=True)
-        ]
-        return self.request.model_copy(update={"products": raised}), penalties
+    problem: Any
+    level: Floats
+    is_fill_rate: Bools
+    penalty: Floats
 
-    def misses(self, solution: Json) -> list[bool]:
-        """Which products fall short of their target."""
-        pairs = zip(solution["orders"], self.targets, strict=True)
-        return [target is not None and order[target["measure"]] < target["level"] - 1e-9 for order, target in pairs]
+    def priced(self, penalty: Floats) -> Self:
+        """These pairs with their shortage costs raised."""
+        raised = zip(self.problem.items, penalty, strict=True)
+        items = tuple(replace(item, shortage_cost=item.shortage_cost + own) for item, own in raised)
+        return replace(self, problem=replace(self.problem, items=items), penalty=self.penalty + penalty)
 
-    def offer(self, solution: Json, penalties: Floats) -> list[bool]:
-        """Keep a solution that is better than the one held, and return which targets it misses."""
-        missed = self.misses(solution)
-        if isinstance(self.answer, FractileError):
-            better = True
-        elif any(missed):
-            better = any(self.missed) and penalties.sum() > self.penalties.sum()
-        else:
-            better = any(self.missed) or real_cost(solution, penalties) <= real_cost(self.answer, self.penalties)
-        if better:
-            self.answer, self.penalties, self.missed = solution, penalties, missed
-        return missed
+    def feasible(self, quantity: Floats) -> Floats:
+        """The next feasible orders up, or the largest."""
+        return np.array(
+            [
+                np.where((own > 0) & (limits.low <= limits.high), limits.neighbours(own)[1], 0)
+                for limits, own in zip(self.problem.limits, quantity, strict=True)
+            ]
+        )
 
+    def judge(self, quantity: Floats) -> tuple[Floats, Bools]:
+        """The real cost of feasible orders, which is infinite where they miss a target, and the targets missed."""
+        assessment = self.problem.assess(quantity)
+        reached = np.where(self.is_fill_rate, fill_rates(assessment, self.problem.mean_demand), assessment.in_stock)
+        missed = reached < self.level - 1e-12
+        cost = cost_parts(self.problem.items, assessment).sum(axis=0) - (self.penalty * assessment.unmet).sum(axis=0)
+        return np.where(missed.any(axis=0), np.inf, cost), missed
 
-def real_cost(solution: Json, penalties: Floats) -> float:
-    """The expected cost without the penalties."""
-    return solution["expected_cost"] - float(penalties @ [order["expected_unmet"] for order in solution["orders"]])
+    def cost(self, quantity: Floats) -> Floats:
+        """As `judge`, for the next feasible orders."""
+        return self.judge(self.feasible(quantity))[0]
 
 
-def meet_targets(searches: Sequence[Search]) -> None:
-    """Solve all pairs together, round by round."""
-    unmet = []
-    for search, answer in zip(searches, solve_all([search.request for search in searches]), strict=True):
-        search.answer = answer
-        if not isinstance(answer, FractileError):
-            search.missed = search.misses(answer)
-            unmet += [search] * any(search.missed)
-    low, high = np.full((len(unmet), 1, 2), _LOWEST), np.full((len(unmet), 1, 2), _HIGHEST)
-    for _ in range(_ROUNDS):
-        step = (high - low) / (_POINTS + 1)
-        missed = _try(unmet, low + step * np.arange(1, _POINTS + 1)[:, None])
-        low = low + step * np.cumprod(missed, axis=1).sum(axis=1, keepdims=True)
-        high = low + step
+def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
+    """For pairs whose best orders `free` miss a target: the cheapest orders found that meet them, and the penalties.
+
+    Where none does, the orders are ample ones, which show the level within reach.
+    """
+    laws = [alone.demand for alone in goal.problem.plain()]
+    size = np.array([law.mean + law.sd for law in laws])
+    lumpiness = np.array([np.fmax((law.sd / law.mean) ** 2, 1) for law in laws])
+    chance = np.clip(0.01 * (1 - goal.level) / lumpiness, 1e-14, 0.01).min(axis=0)
+    ample = np.array([law.isf(chance) for law in laws])
+    pack = np.array([limits.pack for limits in goal.problem.limits])
+    # Either order may also have to serve the other product's demand.
+    top = np.maximum(free, ample - [item.on_hand for item in goal.problem.items]) + ample[::-1] + pack
+    best = goal.feasible(top)
+    if getattr(goal.problem, "fee", None) is not None:
+        best, penalty = _price(goal)
+        goal = goal.priced(penalty)
+    least = goal.judge(best)[0]
+    grain = np.where(pack > 0, pack, _GRAIN * size + 1e-12)
+    for side in (0, 1):
+        if (rows := rows_where(goal.level[side] > 0)).size:
+            orders, cost = _along_edge(goal.take(rows), side, top[:, rows], grain[:, rows])
+            better = cost < least[rows]
+            best[:, rows[better]], least[rows[better]] = orders[:, better], cost[better]
+    _step_to_neighbours(goal, best, least, pack)
+    return best, goal.penalty
+
+
+def _price(goal: Goal) -> tuple[Floats, Floats]:
+    """The cheapest best orders under a penalty that meet the targets, and that penalty; or those at the highest."""
+    rows = np.arange(goal.level.shape[1])
+    scale = np.maximum(np.max([item.overage_cost() for item in goal.problem.items], axis=0), 1e-9) * (goal.level > 0)
+    tried: list[tuple[Floats, Floats, Floats]] = []
+
+    def missed_at(exponents: Floats) -> Bools:
+        penalty = scale[..., None] * 2**exponents
+        many = goal.take(rows.repeat(penalty.shape[2])).priced(penalty.reshape(2, -1))
+        orders = Attempt.of(many.problem).optimum.quantity
+        cost, missed = many.judge(orders)
+        tried.append((orders.reshape(penalty.shape), penalty, cost.reshape(rows.size, -1)))
+        return missed.reshape(penalty.shape)
+
+    low, step = np.full((2, rows.size, 1), _LOWEST), _HIGHEST - _LOWEST
+    for _ in range(_PRICE_ROUNDS):
+        step /= _PRICES + 1
+        missed = missed_at(low + step * np.arange(1, _PRICES + 1))
+        low = low + step * np.cumprod(missed, axis=2).sum(axis=2, keepdims=True)
     # Each product's bracket was found at other penalties of its partner, so its upper end may just miss.
-    _try(unmet, np.minimum(high + np.array([0, 0.1, 1])[:, None], _HIGHEST))
+    missed_at(np.minimum(low + step + np.array([0, 0.1, 1, np.inf]), _HIGHEST))
+    orders, penalties, costs = (np.concatenate(each, axis=-1) for each in zip(*tried, strict=True))
+    at = np.where(np.isfinite(costs).any(axis=1), costs.argmin(axis=1), -1)
+    return orders[:, rows, at], penalties[:, rows, at]
 
 
-def _try(searches: Sequence[Search], exponents: Floats) -> Bools:
-    """Solve each pair at several penalties, keep its best answer, and return which targets were missed."""
-    trials = [(search, *search.priced(point)) for search, own in zip(searches, exponents, strict=True) for point in own]
-    missed = []
-    for (search, _, penalties), answer in zip(trials, solve_all([trial[1] for trial in trials]), strict=True):
-        missed.append([True, True] if isinstance(answer, FractileError) else search.offer(answer, penalties))
-    return np.array(missed, np.bool_).reshape(exponents.shape)
+def _along_edge(goal: Goal, side: int, top: Floats, grain: Floats) -> tuple[Floats, Floats]:
+    """The cheapest orders at which that of product `side` is just enough, and their cost."""
+    other, rows = 1 - side, np.arange(top.shape[1])
+    best, least = np.zeros(top.shape), np.full(rows.size, np.inf)
+    left, right, too_few, enough = 0 * top[other], top[other], -grain[side], top[side]
+    for _ in range(_ROUNDS):
+        orders, many = np.empty((2, rows.size * _POINTS)), goal.take(rows.repeat(_POINTS))
+        grid = np.linspace(left, right, _POINTS, axis=1)
+        low, high, step = (each.repeat(_POINTS) for each in (too_few, enough, grain[side, rows]))
+        orders[other], orders[side] = grid.ravel(), high
+        cost = many.cost(orders)
+        for _ in range(_HALVINGS):
+            if not (wide := rows_where(np.isfinite(cost) & (high - low >= step))).size:
+                break
+            orders[side] = (low + high) / 2
+            tried = many.take(wide).cost(orders[:, wide])
+            met, missed = wide[np.isfinite(tried)], wide[~np.isfinite(tried)]
+            high[met], cost[met], low[missed] = orders[side, met], tried[np.isfinite(tried)], orders[side, missed]
+        orders[side] = high
+        first = np.arange(rows.size) * _POINTS
+        at = cost.reshape(-1, _POINTS).argmin(axis=1)
+        better = cost[first + at] < least[rows]
+        best[:, rows[better]] = many.feasible(orders)[:, (first + at)[better]]
+        least[rows[better]] = cost[first + at][better]
+        before, after = first + np.maximum(at - _KEPT_STEPS, 0), first + np.minimum(at + _KEPT_STEPS, _POINTS - 1)
+        coarse = (grid[:, 1] - grid[:, 0] > grain[other, rows]) | ((high - low)[first + at] >= grain[side, rows])
+        going = coarse & np.isfinite(least[rows])
+        rows, before, after = rows[going], before[going], after[going]
+        if not rows.size:
+            break
+        left, right, too_few, enough = orders[other, before], orders[other, after], low[after], high[before]
+    return best, least
+
+
+def _step_to_neighbours(goal: Goal, best: Floats, least: Floats, pack: Floats) -> None:
+    """Whole packs make the edge a staircase, whose cheapest step need not be where the grid closed in."""
+    steps = np.array(np.meshgrid(_NEARBY_PACKS, _NEARBY_PACKS)).reshape(2, 1, -1)
+    rows = rows_where(np.isfinite(least) & pack.any(axis=0))
+    while rows.size:
+        nearby = best[:, rows, None] + (steps - 1e-6) * pack[:, rows, None]
+        many = goal.take(rows.repeat(steps.shape[2]))
+        cost = many.cost(nearby.reshape(2, -1)).reshape(rows.size, -1)
+        better = cost.min(axis=1) < least[rows] - 1e-9 * np.abs(least[rows])
+        chosen = goal.take(rows).feasible(nearby[:, np.arange(rows.size), cost.argmin(axis=1)])
+        rows = rows[better]
+        best[:, rows], least[rows] = chosen[:, better], cost.min(axis=1)[better]
