@@ -1,4 +1,4 @@
-"""Seeded horizons in whole numbers, small enough for brute force."""
+"""Seeded horizons in whole numbers, small enough for brute force, and the check on an approximate answer."""
 
 import copy
 
@@ -61,6 +61,11 @@ def substitution(seed):
     if seed % 3 == 2:
         request["paired_demand"] = dict(zip(("first", "second"), rng.integers(0, 4, (2, 3)).tolist(), strict=True))
     return request
+
+
+def assert_covers(solution, cost):
+    """The error estimate covers the distance from the true cost, and is within the accuracy promised."""
+    assert abs(solution["expected_cost"] - cost) <= solution["error_estimate"] <= 1e-3 * abs(cost)
 
 
 def in_other_units(request, factor):

@@ -13,6 +13,7 @@ from fractile.solver.multi_period.wrong_product import approximate, exact
 from tests import problems, reference
 from tests.problems import codes, constant, empirical, normal, quantities, uniform
 from tests.solver.multi_period import brute_force, small_problems
+from tests.solver.multi_period.small_problems import assert_covers
 
 FEW = empirical([0, 1, 2, 3, 4], [3, 4, 3, 2, 1])
 
@@ -23,10 +24,6 @@ def solve(**request):
 
 def pair(demand, errors=(0.1, 0.2), **terms):
     return [{"demand": demand, "holding_cost": 1, "shortage_cost": 9, "error_probability": a} | terms for a in errors]
-
-
-def assert_covers(solution, cost):
-    assert abs(solution["expected_cost"] - cost) <= solution["error_estimate"] <= 1e-3 * abs(cost)
 
 
 @pytest.mark.parametrize("seed", range(20))

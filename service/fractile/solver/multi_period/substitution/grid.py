@@ -47,7 +47,8 @@ def exact_lattice(problem: SwitchingProblem) -> tuple[Floats, Floats] | None:
         _highest_level(terms, own, problem.periods)
         for terms, own in zip(problem.terms, _asked(problem, most), strict=True)
     ]
-    return None if None in steps else (np.array(tops), np.array([step or 1.0 for step in steps]))
+    # Demand past the top would be folded into the other product's, where it need not fall on a node.
+    return None if None in steps else (np.maximum(tops, most), np.array([step or 1.0 for step in steps]))
 
 
 def _asked(problem: SwitchingProblem, demands: Floats) -> Floats:
