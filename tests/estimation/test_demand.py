@@ -130,3 +130,9 @@ def test_misleading_histories_are_pointed_out():
 
 def test_one_period_is_not_taken_for_certainty():
     assert fit_demand(np.array([250.0])).law.sd > 0
+
+
+def test_a_stock_out_below_a_steady_demand_adds_no_spread():
+    fit = fit_demand(np.array([*[50.0] * 6, 20, 0]), np.arange(8) >= 6)
+    assert (fit.law.family, fit.law.mean, fit.observations) == ("constant", 50, 7)
+    assert "lines_left_out" in [caution.code for caution in fit.cautions]

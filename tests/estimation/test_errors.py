@@ -70,3 +70,17 @@ def test_no_mix_up_in_few_lines_is_no_rate_of_zero():
     assert rate.cautions("A", "B")
     assert not fit_rate(80, 1000).cautions("A", "B")
     assert fit_rate(80, 1000).estimate == pytest.approx(0.08, abs=0.001)
+
+
+def test_one_slip_of_the_key_is_left_out_but_over_deliveries_and_a_steady_ratio_are_not():
+    nominal = np.full(20, 10.0)
+    fit = fit_discrepancy(nominal, np.array([*[10.0] * 18, 20, 1000]), "ordered")
+    assert (fit.law.values, fit.observations) == ((1, 2), 19)
+    assert "1000 for 10" in fit.cautions[0].detail
+    assert fit_discrepancy(nominal, 12 * nominal, "ordered").law.mean == 12
+
+
+def test_a_few_units_over_a_tiny_record_do_not_inflate_a_full_shelf():
+    recorded, counted = np.array([1.0, 2, 100, 120, 90, 110]), np.array([5.0, 2, 98, 120, 90, 105])
+    fit = fit_discrepancy(recorded, counted, "recorded")
+    assert (fit.law.mean, fit.observations) == (pytest.approx(1, abs=0.05), 6)

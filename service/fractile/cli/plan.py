@@ -48,6 +48,7 @@ def plan(
     date_order: Annotated[str | None, _option("date_order")] = None,
     period: Annotated[str | None, _option("period")] = None,
     blank_sales: Annotated[str | None, _option("blank_sales")] = None,
+    sales_sign: Annotated[str | None, _option("sales_sign")] = None,
     sales_from: Annotated[str | None, _option("sales_from")] = None,
     sales_to: Annotated[str | None, _option("sales_to")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if any item has an error.")] = False,
@@ -59,6 +60,7 @@ def plan(
         "format": format or (output.suffix[1:].lower() if output else "") or "csv",
         **{"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet, "date_order": date_order},
         **{"period": period, "blank_sales": blank_sales, "sales_from": sales_from, "sales_to": sales_to},
+        "sales_sign": sales_sign,
     }
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     try:

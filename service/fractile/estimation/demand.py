@@ -36,18 +36,23 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
     values = np.where(values < _NEGLIGIBLE, 0.0, values)
     # Nothing sold from an empty shelf says nothing about demand.
     informative = ~stocked_out | (values > 0)
+    empty_shelf = int((~informative).sum())
     values, stocked_out = values[informative], stocked_out[informative]
     if stocked_out.all():
         raise NoEvidenceError(
             "Every period is stocked out, so demand could be anything above the sales. Add periods with stock left."
         )
     cautions = cautions_about(values, stocked_out, cover)
+    if empty_shelf:
+        detail = f"Stocked-out periods with no sales say nothing of demand, and are left out: {empty_shelf}."
+        cautions += (Caution("lines_left_out", detail),)
     if not values.any():
         caution = Caution("no_sales", f"Nothing was sold in {values.size} periods, so demand is taken as zero.")
         return Fit(Law("constant", 0.0, 0.0), values.size, "Constant: nothing was sold.", (*cautions, caution))
-    if np.ptp(values) <= 1e-9 * values.max() and not stocked_out.any() and values.size >= _FEWEST_FOR_SPREAD:
-        law = Law("constant", float(values[0]) * cover, 0.0)
-        return Fit(law, values.size, "Constant: every period sold the same.", cautions)
+    seen = values[~stocked_out]
+    if values.max() - seen.min() <= 1e-9 * values.max() and seen.size >= _FEWEST_FOR_SPREAD:
+        law = Law("constant", float(seen[0]) * cover, 0.0)
+        return Fit(law, values.size, "Constant: every period with stock sold the same.", cautions)
 
     whole = is_whole(values)
     bounds, repeats = np.unique(values[stocked_out], return_counts=True)
@@ -69,7 +74,7 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
     if ratio != 1:
         reason += f". Sums over the cover vary {math.sqrt(ratio):.2f} times as much as independent periods would"
     if stocked_out.any():
-        reason += f". {stocked_out.sum()} stocked-out periods count as lower bounds"
+        reason += f". Stocked-out periods ({stocked_out.sum()}) count as lower bounds"
     return Fit(law, values.size, reason + ".", cautions)
 
 
@@ -120,7 +125,7 @@ def _counting_family(sample: Sample, size: int, why: str) -> tuple[str, float, f
     if size > 1 and counts.exact.any():
         mean, variance = counts.moments("negative_binomial")
         narrower = special.chdtr(size - 1, (size - 1) * variance / mean)
-        spread = f"{why} whose variance is {variance / mean:.2g} times their mean"
+        spread = f"{why} whose variance is {float(f'{variance / mean:.2g}'):g} times their mean"
         if narrower > 0.95:
             return "negative_binomial", mean, variance, spread
         if narrower < 0.01 and mean >= 2 and variance > 0 and size >= _FEWEST_FOR_SPREAD:

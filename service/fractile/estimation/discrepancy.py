@@ -16,6 +16,9 @@ _FEW_LINES = 20
 _FEWEST_TO_COMPARE = 8
 _CLEAR_Z = 2.0
 _IMPLAUSIBLE_FACTOR = 5
+_FEWEST_FOR_SLIPS, _MOST_SLIPS = 3, 0.1
+# A count of less than this share of the usual record weighs in proportion to its size.
+_SMALL_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,10 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> Discrepancy:
     """From pairs of quantities. `basis` names the nominal one in messages, such as "ordered"."""
     if not nominal.size:
         raise NoEvidenceError(f"No line has a quantity {basis} and an outcome to compare it with. Add such lines.")
+    nominal, actual, cautions = _without_slips(nominal, actual, basis)
     scalable = nominal > 1e-9
     additive, reason = _choose_form(nominal[scalable], actual[scalable], basis)
     errors = actual - nominal if additive else actual[scalable] / nominal[scalable]
-    cautions = []
     if errors.size < nominal.size:
         detail = f"{nominal.size - errors.size} lines with nothing {basis} have no ratio, and are left out."
         cautions.append(Caution("lines_left_out", detail))
@@ -44,9 +47,30 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> Discrepancy:
         detail = f"One line shows {errors.max():.3g} times the quantity {basis}. It is counted; check its units."
         cautions.append(Caution("outlier", detail))
     # Rounding lets 0.3 / 0.1 and 3 / 1 fall into one lump.
-    values, repeats = np.unique(errors.round(10) + 0.0, return_counts=True)
-    law = Law.of_values(values, repeats.astype(float), keep=(0.0,) if additive else (0.0, 1.0))
+    values, which = np.unique(errors.round(10) + 0.0, return_inverse=True)
+    weights = np.ones(errors.size)
+    if basis == "recorded" and not additive:
+        # Three on the shelf for one on record does not make a full shelf three times its record.
+        weights = np.minimum(nominal[scalable] / (_SMALL_SHARE * np.median(nominal[scalable])), 1)
+    law = Law.of_values(values, np.bincount(which, weights).astype(float), keep=(0.0,) if additive else (0.0, 1.0))
     return Discrepancy(law, errors.size, reason, tuple(cautions), additive)
+
+
+def _without_slips(nominal: Floats, actual: Floats, basis: str) -> tuple[Floats, Floats, list[Caution]]:
+    """One line keyed as 1000 for 10 would make a tiny order look enough. A few units over a small line are no slip."""
+    rows = (nominal > 1e-9) & (actual > 0)
+    if rows.sum() < _FEWEST_FOR_SLIPS:
+        return nominal, actual, []
+    usual = max(float(np.median(actual[rows] / nominal[rows])), 1)
+    slips = rows & (actual >= _IMPLAUSIBLE_FACTOR * usual * nominal) & (actual > 2 * np.median(actual[rows]))
+    if not 0 < slips.sum() <= max(1, _MOST_SLIPS * rows.sum()):
+        return nominal, actual, []
+    first = slips.argmax()
+    detail = (
+        f"Lines that look like a slip of the key or the unit are left out: {slips.sum()}, such as {actual[first]:g} "
+        f"for {nominal[first]:g} {basis}."
+    )
+    return nominal[~slips], actual[~slips], [Caution("outlier", detail)]
 
 
 def _choose_form(nominal: Floats, actual: Floats, basis: str) -> tuple[bool, str]:

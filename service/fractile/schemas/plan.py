@@ -56,6 +56,9 @@ class PlanOptions(Request):
         description="What an empty sales cell means. If left out: zero in a wide file that writes no zeros, "
         "otherwise unknown.",
     )
+    sales_sign: Literal["positive", "negative"] | None = Field(
+        None, description="The sign of a sale; a stock ledger writes it as negative. Detected if left out."
+    )
     sales_from: datetime.date | None = Field(
         None, description="First day of the sales history, as YYYY-MM-DD. The file's first date if left out."
     )
@@ -120,8 +123,8 @@ class PlanParameter(Reply):
     """One parameter of an item, stated or fitted."""
 
     name: str = Field(
-        description="demand, yield_factor, yield_offset, physical_factor, physical_offset, error_probability or "
-        "substitution_rate, as in the models' requests."
+        description="demand, yield_factor, yield_offset, physical_factor, physical_offset, record_factor, "
+        "record_offset, error_probability or substitution_rate, as in the models' requests."
     )
     source: Literal["stated", "history", "both"] = Field(
         description="stated in the items file, fitted to history, or both: one of the mean and the sd from each."

@@ -43,6 +43,12 @@ def looks_like_date(cell: Cell) -> bool:
     return not re.fullmatch(r"[\d.,]{0,7}", text_of(cell)) and bool(_readings(cell))
 
 
+def month_named(word: str) -> int:
+    """The number of the month whose name starts a word, or 0."""
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", word)).lower()
+    return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, letters)), 0)
+
+
 def read_dates(cells: Sequence[Cell], stated: str | None, place: Callable[[int], str]) -> list[int]:
     """The ordinal of each cell's day, or `NO_DATE`. `place` says where a cell stands, for an error."""
     # A million timestamps hold few days.
@@ -71,6 +77,8 @@ def _order(cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int]
         return "day_first"  # No country writes the month first with points.
     if possible and all(days(order) == days(possible[0]) for order in possible):
         return possible[0]
+    if monthly := [order for order in possible if _is_run_of_months(days(order))]:
+        return monthly[0]
     if not possible:
         commonest = max(orders, key=lambda order: sum(order in readings[index] for index in doubtful))
         index = next(index for index in doubtful if commonest not in readings[index])
@@ -83,6 +91,13 @@ def _order(cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int]
     meanings = " or ".join(str(datetime.date.fromordinal(readings[index][order])) for order in possible)
     detail = f"{echo(cells[index])} could be {meanings}. Set the option date_order to {' or '.join(possible)}."
     raise SheetError(detail, place(index), "ambiguous_file")
+
+
+def _is_run_of_months(days: list[int]) -> bool:
+    """The firsts of all months across a new year. Read the other way, they are a few days of two Januaries."""
+    dates = sorted(map(datetime.date.fromordinal, set(days)))
+    months = 12 * (dates[-1].year - dates[0].year) + dates[-1].month - dates[0].month + 1
+    return all(date.day == 1 for date in dates) and dates[0].year < dates[-1].year and len(dates) == months > 3
 
 
 def _check_not_half_converted(
@@ -143,7 +158,7 @@ def _numeric(numbers: list[str]) -> dict[str, tuple[int, int, int]]:
 
 
 def _with_month_name(words: list[str], numbers: list[str]) -> dict[str, tuple[int, int, int]]:
-    month = next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, words[0])), 0)
+    month = month_named(words[0])
     if len(words) > 1 or len(numbers) not in (1, 2):
         return {}
     if len(numbers) == 1:

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from fractile.errors import FractileError
+from fractile.planning.estimate import distribution_of
 from fractile.planning.explain import amount, percent
 from fractile.planning.model import Json
 from fractile.planning.plan.case import Case, Option, without_pointers
 from fractile.planning.plan.item import Item
 from fractile.planning.plan.pair_orders import Search, solve_pairs
 from fractile.planning.plan.pairs import COLUMNS, Pair, rate_of
-from fractile.planning.plan.parameters import demand_of, record_error_of, target_of, yield_of
+from fractile.planning.plan.parameters import demand_of, record_errors_of, target_of, yield_of
 from fractile.planning.registry import MODELS
 from fractile.planning.solve import solve_all
 from fractile.schemas.base import Request
@@ -34,20 +35,21 @@ def _single_requests(case: Case) -> list[tuple[str, Request]]:
     item, stated = case.item, case.item.stated
     if "items" in item.faults:
         raise item.faults["items"]
-    demand, arrival, shelf = demand_of(item), yield_of(item), record_error_of(item)
-    case.parameters = [parameter.described() for parameter in (demand, arrival, shelf) if parameter]
+    demand, arrival, shelf = demand_of(item), yield_of(item), record_errors_of(item)
+    case.parameters = [parameter.described() for parameter in (demand, arrival, *shelf) if parameter]
     case.product, case.target = {"sku": item.sku, **item.terms, **demand.stated()}, target_of(item)
     plain = {"product": case.product, "service_target": case.target}
     try:
         requests = [("newsvendor", parse(MODELS["newsvendor"].request, plain))]
     except FractileError as error:
         raise item.restated(error) from None
-    for model, parameter, own_fields in (
-        ("random_yield", arrival, {}),
+    for model, errors, own_fields in (
+        ("random_yield", [arrival] if arrival else [], {}),
         ("record_inaccuracy", shelf, {"broken_commitment_cost": stated.broken_commitment_cost}),
     ):
-        if parameter and not parameter.harmless:
-            body = {**plain, **parameter.stated(), **own_fields, "pay_for": stated.pay_for}
+        if not all(parameter.harmless for parameter in errors):
+            laws = {parameter.name: distribution_of(parameter.law) for parameter in errors}
+            body = {**plain, **laws, **own_fields, "pay_for": stated.pay_for}
             try:
                 requests.append((model, parse(MODELS[model].request, body)))
             except FractileError as error:

@@ -1,7 +1,9 @@
 """What reading any of the four files involves: its faults, its warnings, and the account of how it was read."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from fractile.estimation.fit import Bools, Caution
 from fractile.planning.model import Json
 from fractile.planning.plan.catalogue import UNKNOWN, Catalogue
 from fractile.planning.plan.item import Item
+from fractile.planning.plan.vocabulary import HINTS
 from fractile.sheets.finding import Source
 from fractile.sheets.grid import SheetError, echo, text_of
 from fractile.sheets.headings import Shape, plain
@@ -21,6 +24,8 @@ Owners = NDArray[np.intp]
 
 MISALIGNED = "The row has more cells than there are headings. Put any cell that holds the separator in quotes."
 _MOST_LISTED = 5
+_MOST_HINTS = 200
+_PIECES = re.compile("^(each|pcs?|pce|pieces?|units?|un|stk?|stuck)$")
 _YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si"}
 _NO = {"false", "f", "no", "n", "nein", "falsch", "non", "faux"}
 
@@ -141,6 +146,31 @@ class File:
         """As `blame_rows`, for cells that are no numbers."""
         bad = numbers.bad
         self.blame_rows(items, owners, bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
+
+    def blame_mixed_units(self, items: Sequence[Item], owners: Owners) -> None:
+        """Cases and pieces of one item cannot be added up."""
+        if "unit_of_measure" not in self.table.fields:
+            return
+        cells, which = self.table.distinct("unit_of_measure")
+        words = [_PIECES.sub("ea", plain(text_of(cell))).removesuffix("s") for cell in cells]
+        unit = np.where([bool(word) for word in words], np.unique(words, return_inverse=True)[1], -1)[which]
+        rows = np.flatnonzero((unit >= 0) & (owners != UNKNOWN))
+        indices, starts = np.unique(owners[rows], return_index=True)
+        first = np.full(len(items), -1)
+        first[indices] = unit[rows[starts]]
+        remedy = (
+            "The item's rows are in several units. If the quantities are all in its stock unit, set the option "
+            f"columns to {self.source.name}.unit_of_measure= to skip this column. Otherwise write them in one unit"
+        )
+        self.blame_cells(items, owners, "unit_of_measure", (unit >= 0) & (unit != first[owners]), remedy)
+
+    def point_out(self, headings: Iterable[str]) -> None:
+        """Warn of unread columns that speak of something that the file does not otherwise state."""
+        settled = {*self.table.fields, *self.source.headings}
+        hints = [hint for hint in HINTS.get(self.source.name, ()) if settled.isdisjoint(hint.fields)]
+        for heading in islice(headings, _MOST_HINTS):
+            if hint := next((hint for hint in hints if re.search(hint.words, plain(heading))), None):
+                self.warn("column_not_used", f"{echo(heading)} is not read. {hint.advice}")
 
     def flags(self, items: Sequence[Item], owners: Owners, name: str, also_yes: Iterable[str] = ()) -> Bools:
         """A column of yes and no, in which a number above zero is a yes. All no if the file lacks it."""

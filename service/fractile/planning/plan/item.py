@@ -14,11 +14,15 @@ from fractile.estimation.fit import Bools, Caution, Floats
 from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
 from fractile.schemas.single_product import PayFor
 
+FACTORS = ("yield", "physical_factor", "record_factor")
 _ALTERNATIVES = (
     (("fill_rate",), ("in_stock_probability",)),
     (("fill_rate", "in_stock_probability"), ("service_level",)),
     (("yield_mean", "yield_sd"), ("yield_offset_mean", "yield_offset_sd")),
-    (("physical_factor_mean", "physical_factor_sd"), ("physical_offset_mean", "physical_offset_sd")),
+    (
+        ("physical_factor_mean", "physical_factor_sd", "record_factor_mean", "record_factor_sd"),
+        ("physical_offset_mean", "physical_offset_sd", "record_offset_mean", "record_offset_sd"),
+    ),
 )
 
 
@@ -42,6 +46,10 @@ class Stated(Request):
     physical_factor_sd: NonNegative | None = None
     physical_offset_mean: Number | None = None
     physical_offset_sd: NonNegative | None = None
+    record_factor_mean: NonNegative | None = None
+    record_factor_sd: NonNegative | None = None
+    record_offset_mean: Number | None = None
+    record_offset_sd: NonNegative | None = None
     broken_commitment_cost: NonNegative = 0.0
     pay_for: PayFor = "received"
     confused_with: str | None = None
@@ -56,10 +64,10 @@ class Stated(Request):
             first, second = ([name for name in side if name in self.model_fields_set] for side in sides)
             if first and second:
                 raise refuse(second[0], f"State {first[0]} or {second[0]}, not both.")
-        for name in ("yield_mean", "yield_sd", "physical_factor_mean", "physical_factor_sd"):
+        for name in (f"{factor}_{moment}" for factor in FACTORS for moment in ("mean", "sd")):
             if (value := getattr(self, name) or 0) > 2:
                 raise refuse(name, f"Write a ratio, or add the percent sign: {value / 100:g} or {value:g}%.")
-        for name in ("yield_mean", "physical_factor_mean"):
+        for name in (f"{factor}_mean" for factor in FACTORS):
             if getattr(self, name) == 0:
                 raise refuse(name, "Write the share that is there, such as 0.95. For no error, leave it empty.")
         return self

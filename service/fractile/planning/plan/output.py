@@ -23,7 +23,7 @@ _OWN_COLUMNS = {
 }
 _NOTES = ("error", "warnings", "left_out")
 # Under each prefix, the parameter whose name starts with it.
-_DISTRIBUTIONS = {"demand": _UNITS, "yield": "0.000", "physical": "0.000"}
+_DISTRIBUTIONS = {"demand": _UNITS, "yield": "0.000", "physical": "0.000", "record": "0.000"}
 _FORMATS = {
     **_OWN_COLUMNS,
     **dict.fromkeys(_NOTES, _ANY),

@@ -6,7 +6,6 @@ slowest model, its second search without order limits.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -85,12 +84,14 @@ def _groups(searches: Sequence[Search]) -> Iterator[list[Search]]:
 
 
 def _find_orders(group: Sequence[Search]) -> None:
-    # An overflow in one pair must not cost the others their orders.
-    with suppress(FractileError, ArithmeticError, ValueError, IndexError), np.errstate(all="ignore"):
-        return _settle(group)
-    if half := len(group) // 2:
-        _find_orders(group[:half])
-        _find_orders(group[half:])
+    try:
+        with np.errstate(all="ignore"):
+            _settle(group)
+    except (FractileError, ArithmeticError, ValueError, IndexError):
+        # An overflow in one pair must not cost the others their orders.
+        if half := len(group) // 2:
+            _find_orders(group[:half])
+            _find_orders(group[half:])
 
 
 def _settle(group: Sequence[Search]) -> None:

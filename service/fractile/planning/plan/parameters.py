@@ -11,9 +11,11 @@ from fractile.estimation.fit import Fit, Floats, Law, NoEvidenceError
 from fractile.planning.estimate import distribution_of, field_of
 from fractile.planning.model import Json
 from fractile.planning.plan.item import Item
+from fractile.planning.plan.periods import DAYS_IN
 
 # One or two bad lines could double an order, on no real evidence.
 _FEWEST_LINES = 3
+_FAR_OFF = 4
 
 
 class Parameter(NamedTuple):
@@ -46,6 +48,7 @@ def demand_of(item: Item) -> Parameter:
     """Demand over the cover. Raises the item's error."""
     mean, sd, family = item.stated.demand_mean, item.stated.demand_sd, item.stated.demand_type
     fit = None
+    _compare_with_sales(item)
     if mean is None or (sd is None and family != "poisson" and item.sales is not None):
         fit = _fitted_demand(item)
         if mean is None and sd is None and family is None:
@@ -62,6 +65,18 @@ def demand_of(item: Item) -> Parameter:
     return Parameter("demand", law, "both" if fit else "stated", fit)
 
 
+def _compare_with_sales(item: Item) -> None:
+    """A stated mean far from the sales is most often one for a day or a year, and not for the cover."""
+    mean, cover_days, sales = item.stated.demand_mean, item.stated.cover_days, item.sales
+    if mean is None or cover_days is None or sales is None or "sales" in item.faults:
+        return
+    periods = sales.length - int(np.isnan(sales.quantities).sum())
+    usual = float(np.nansum(sales.quantities)) / max(periods, 1) * cover_days / sales.days
+    if usual > 0 and not usual / _FAR_OFF < mean < usual * _FAR_OFF:
+        detail = f"demand_mean is used as the demand of all {cover_days:g} days, in which sales average {usual:.4g}."
+        item.warn("stated_demand_differs", detail)
+
+
 def _fitted_demand(item: Item) -> Fit:
     if "sales" in item.faults:
         raise item.faults["sales"]
@@ -75,7 +90,8 @@ def _fitted_demand(item: Item) -> Fit:
     if not known.any():
         raise item.refusal("demand_mean", "None of its sales has a value. Add some, or state demand_mean.", "no_demand")
     if cover_days is None:
-        item.warn("cover_assumed", f"cover_days is not stated, so the order covers one sales period: {sales.days:.3g}.")
+        period = next(name for name, days in DAYS_IN.items() if days == sales.days)
+        item.warn("cover_assumed", f"cover_days is not stated, so the order covers one {period}, as the sales do.")
     try:
         fit = fit_demand(values[known], stocked_out[known], (cover_days or sales.days) / sales.days)
     except NoEvidenceError as error:
@@ -91,14 +107,17 @@ def yield_of(item: Item) -> Parameter | None:
     return _stated_error("yield", factor, offset) or _fitted_error(item, "yield", "receipts", "ordered", item.receipts)
 
 
-def record_error_of(item: Item) -> Parameter | None:
-    """What the shelf holds of the record, if anything is known of that."""
-    stated = item.stated
-    factor = stated.physical_factor_mean, stated.physical_factor_sd
-    offset = stated.physical_offset_mean, stated.physical_offset_sd
-    return _stated_error("physical", factor, offset) or _fitted_error(
-        item, "physical", "counts", "recorded", item.counts
-    )
+def record_errors_of(item: Item) -> list[Parameter]:
+    """How the shelf and the record differ from the nominal stock, if anything is known of that."""
+    stated = []
+    for stem in ("physical", "record"):
+        factor, offset = (
+            (getattr(item.stated, f"{stem}_{form}_mean"), getattr(item.stated, f"{stem}_{form}_sd"))
+            for form in ("factor", "offset")
+        )
+        stated.append(_stated_error(stem, factor, offset))
+    found = stated if any(stated) else [_fitted_error(item, "physical", "counts", "recorded", item.counts)]
+    return [parameter for parameter in found if parameter]
 
 
 _Moments = tuple[float | None, float | None]

@@ -47,6 +47,7 @@ def read_receipts(file: File, catalogue: Catalogue) -> None:
     table = file.open([_RECEIPTS], catalogue.codes)
     owners, items = file.owners(catalogue), catalogue.items
     ordered, received, rejected = _quantities(file, items, owners, "ordered", "received", "rejected")
+    file.point_out(file.reading["ignored_columns"])
     rejected = np.abs(np.nan_to_num(rejected))
     is_open = _still_open(file, items, owners, received)
     usable = ~is_open & (ordered > 0) & (received >= 0)

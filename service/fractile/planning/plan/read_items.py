@@ -10,7 +10,7 @@ import numpy as np
 from fractile.errors import FractileError
 from fractile.planning.plan import vocabulary
 from fractile.planning.plan.files import MISALIGNED, File, rows_named
-from fractile.planning.plan.item import Item, Stated
+from fractile.planning.plan.item import FACTORS, Item, Stated
 from fractile.schemas.parsing import parse
 from fractile.schemas.product import ProductTerms
 from fractile.sheets.decoding import WESTERN
@@ -23,8 +23,8 @@ SHAPE = Shape("items", vocabulary.ITEMS, ("sku",), minor=frozenset({"description
 
 _CHOICES = ("service_measure", "demand_type", "pay_for")
 _TEXTS = ("sku", "description", "confused_with", "substitute", *_CHOICES)
-_NEAR_ONE = ("fill_rate", "in_stock_probability", "service_level", "yield_mean", "physical_factor_mean")
-_FRACTIONS = (*_NEAR_ONE, "yield_sd", "physical_factor_sd", "error_probability", "substitution_rate")
+_NEAR_ONE = ("fill_rate", "in_stock_probability", "service_level", *(f"{factor}_mean" for factor in FACTORS))
+_FRACTIONS = (*_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), "error_probability", "substitution_rate")
 # ERP systems write 0 for a limit that is not set.
 _UNSET_AT_ZERO = ("pack_size",)
 # A 0 in place of one of these would make an order far too large.
@@ -88,15 +88,21 @@ def _check_headings(file: File, numbers: Numbers) -> None:
                 )
                 raise SheetError(detail, table.place(row, column), "ambiguous_file")
     unread = {plain(name): name for name in SHAPE.fields if name not in (*table.fields, *table.source.headings)}
+    unlike = []
     for heading in file.reading["ignored_columns"][:200]:
         stem = plain(re.split(r"[(\[/]| per ", heading)[0])
         alike = [own for own, name in unread.items() if any(re.fullmatch(each, stem) for each in SHAPE.fields[name])]
-        for match in alike[:1] or difflib.get_close_matches(stem, unread, 1, 0.8):
-            setting = f"items.{unread[match]}={heading}"
+        # Advice on the subject is safer than the nearest spelling, which may mean something else.
+        hinted = any(re.search(hint.words, stem) for hint in vocabulary.HINTS["items"])
+        if matches := alike or difflib.get_close_matches(stem, unread, 1, 0.9 if hinted else 0.8):
+            setting = f"items.{unread[matches[0]]}={heading}"
             file.warn(
                 "column_not_used",
                 f"{echo(heading)} is not read. If its unit is right, set the option columns to {setting}.",
             )
+        else:
+            unlike.append(heading)
+    file.point_out(unlike)
     if "onhand" in unread:
         file.warn("no_stock_column", "No column is recognised as on_hand, so every item is taken to have no stock.")
 

@@ -10,15 +10,17 @@ from fractile.planning.plan import vocabulary
 from fractile.planning.plan.catalogue import UNKNOWN, Catalogue
 from fractile.planning.plan.files import MISALIGNED, File, Owners, listing, rows_of_each
 from fractile.planning.plan.item import Item, Sales
+from fractile.planning.plan.ledger import rows_of_no_sale, units_sold
 from fractile.planning.plan.periods import DAYS_IN, Calendar, Ints, calendar_of
+from fractile.planning.plan.row_dates import WRITE_A_DATE, read_row_dates
 from fractile.schemas.plan import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.grid import Cell, SheetError, echo
 from fractile.sheets.headings import Shape
 from fractile.sheets.numbers import Numbers, Unit, read_numbers
-from fractile.sheets.table import Table, is_total
+from fractile.sheets.table import Table
 
-_WRITE_A_DATE = "Write a date such as 2025-01-31"
+_MINOR = frozenset({"status", "entry_type", "unit_of_measure"})
 _IF_WIDE = "If the file has a column for each product, head each with its sku from the items file."
 
 
@@ -32,13 +34,21 @@ class Entries(NamedTuple):
     stocked_out: Bools
     dates: Ints
     place: Callable[[int], str]
+    numbered: str | None = None
 
 
 def read_sales(file: File, catalogue: Catalogue, options: PlanOptions) -> None:
     """Give each item its sales."""
     by_date, by_sku = ({name: vocabulary.SALES[name]} for name in ("date", "sku"))
     shapes = [
-        Shape("long", vocabulary.SALES, ("sku", "date", "quantity"), sniff={"date": looks_like_date}, hint=_IF_WIDE),
+        Shape(
+            "long",
+            vocabulary.SALES,
+            ("sku", "date", "quantity"),
+            _MINOR,
+            sniff={"date": looks_like_date},
+            hint=_IF_WIDE,
+        ),
         Shape("transposed", by_sku, ("sku",), spread=_heads_a_period, sniff={"sku": catalogue.knows}),
         Shape(
             "wide",
@@ -55,7 +65,13 @@ def read_sales(file: File, catalogue: Catalogue, options: PlanOptions) -> None:
     if not dates.size or (entries.owners == UNKNOWN).all():
         file.warn("no_history", "It has no sales of any item.")
         return
+    file.point_out(file.reading["ignored_columns"])
+    if entries.numbered and (options.sales_from or options.sales_to):
+        raise SheetError("It has no dates. Leave out the options sales_from and sales_to.", code="invalid_request")
+    options = options.model_copy(update={"period": entries.numbered or options.period})
     calendar = calendar_of(file, dates, options, entries.place)
+    if entries.numbered:
+        del file.reading["first_date"], file.reading["last_date"]
     _distribute(file, catalogue.items, entries, calendar, options)
     if layout == "long":
         none = np.zeros(0, np.intp)
@@ -68,35 +84,23 @@ def _heads_a_period(heading: Cell, below: Cell) -> bool:
     return looks_like_date(heading) and not looks_like_date(below)
 
 
-def _row_dates(file: File, options: PlanOptions) -> tuple[Ints, Bools, Callable[[int], str]]:
-    """The day of each row, which rows are totals, and where a day is first written."""
-    table = file.table
-    cells, which = table.distinct("date")
-
-    def place(rows: Bools) -> str:
-        return table.place(int(rows.argmax()), table.fields["date"])
-
-    days = np.array(read_dates(cells, options.date_order, lambda index: place(which == index)), np.intp)[which]
-    totals = np.array([is_total(cell) for cell in cells], np.bool_)[which]
-    file.set_aside(table.row_numbers[totals].tolist(), "totals")
-    return days, totals, lambda day: place(days == day)
-
-
 def _long(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
+    days, totals, place, numbered = read_row_dates(file, options, catalogue.codes)
     table, items = file.table, catalogue.items
-    column = table.fields["quantity"]
-    days, totals, place = _row_dates(file, options)
-    owners = np.where(totals, UNKNOWN, file.owners(catalogue))
-    numbers = read_numbers(table, {column: Unit.QUANTITY}, totals)
-    file.blame_cells(items, owners, "date", days == NO_DATE, _WRITE_A_DATE)
+    column, skipped = table.fields["quantity"], totals | rows_of_no_sale(file)
+    owners = np.where(skipped, UNKNOWN, file.owners(catalogue))
+    numbers = read_numbers(table, {column: Unit.QUANTITY}, skipped)
+    file.blame_cells(items, owners, "date", days == NO_DATE, WRITE_A_DATE)
     file.blame_numbers(items, owners, numbers)
+    file.blame_mixed_units(items, owners)
     stocked_out = file.flags(items, owners, "stocked_out", ("stockout", "outofstock", "oos", "soldout"))
-    return Entries(owners, days, numbers.values[:, column], _empty(numbers)[:, column], stocked_out, days, place)
+    sold = units_sold(file, numbers.values[:, column], options, lambda row: table.place(row, column))
+    return Entries(owners, days, sold, _empty(numbers)[:, column], stocked_out, days, place, numbered)
 
 
 def _wide(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
+    days, totals, place, numbered = read_row_dates(file, options, catalogue.codes)
     table, items = file.table, catalogue.items
-    days, totals, place = _row_dates(file, options)
     if table.overlong:
         raise SheetError(MISALIGNED, table.place(table.overlong[0]), "invalid_cell")
     undated = (days == NO_DATE) & ~totals
@@ -104,7 +108,7 @@ def _wide(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
     file.set_aside(table.row_numbers[remarks].tolist(), "remarks")
     for row in np.flatnonzero(undated & ~remarks)[:1]:
         column = table.fields["date"]
-        detail = f"{_WRITE_A_DATE}, not {echo(table.cell(row, column))}."
+        detail = f"{WRITE_A_DATE}, not {echo(table.cell(row, column))}."
         raise SheetError(detail, table.place(row, column), "invalid_cell")
     owners = catalogue.match([table.heading(column) for column in table.spread], "sales")
     numbers, seen = _spread_numbers(table, totals), set()
@@ -115,7 +119,7 @@ def _wide(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
         elif index != UNKNOWN and (bad := numbers.bad[:, column]).any():
             file.blame(items[index], numbers.fault(int(bad.argmax()), column))
         seen.add(index)
-    return _crossed(numbers, owners[None, :], days[:, None], place)
+    return _crossed(file, numbers, owners[None, :], days[:, None], place, options)._replace(numbered=numbered)
 
 
 def _transposed(file: File, catalogue: Catalogue, options: PlanOptions) -> Entries:
@@ -127,12 +131,14 @@ def _transposed(file: File, catalogue: Catalogue, options: PlanOptions) -> Entri
 
     days = np.array(read_dates(headings, options.date_order, place), np.intp)
     for index in np.flatnonzero(days == NO_DATE)[:1]:
-        raise SheetError(f"{_WRITE_A_DATE}, not {echo(headings[index])}.", place(index), "invalid_cell")
+        raise SheetError(f"{WRITE_A_DATE}, not {echo(headings[index])}.", place(index), "invalid_cell")
     if unread := [echo(heading) for heading in file.reading["ignored_columns"] if any(map(str.isdigit, heading))]:
         file.warn("column_not_used", f"These headings are no dates, and are not read: {listing(unread)}.")
     owners, numbers = file.owners(catalogue), _spread_numbers(table)
     file.blame_numbers(catalogue.items, owners, numbers)
-    return _crossed(numbers, owners[:, None], days[None, :], lambda day: place(int((days == day).argmax())))
+    return _crossed(
+        file, numbers, owners[:, None], days[None, :], lambda day: place(int((days == day).argmax())), options
+    )
 
 
 def _spread_numbers(table: Table, skipped: Bools | None = None) -> Numbers:
@@ -143,12 +149,16 @@ def _empty(numbers: Numbers) -> Bools:
     return np.isnan(numbers.values) & ~numbers.unknown & ~numbers.bad
 
 
-def _crossed(numbers: Numbers, owners: Owners, days: Ints, place: Callable[[int], str]) -> Entries:
+def _crossed(
+    file: File, numbers: Numbers, owners: Owners, days: Ints, place: Callable[[int], str], options: PlanOptions
+) -> Entries:
     """The cells of a table with items along one side and dates along the other."""
     first = numbers.table.spread.start
     columns = np.broadcast_arrays(owners, days, numbers.values[:, first:], _empty(numbers)[:, first:])
     owner, day, quantity, empty = (column.ravel() for column in columns)
-    return Entries(owner, day, quantity, empty, np.zeros(day.size, np.bool_), days.ravel(), place)
+    width = len(numbers.table.spread)
+    sold = units_sold(file, quantity, options, lambda cell: file.table.place(cell // width, first + cell % width))
+    return Entries(owner, day, sold, empty, np.zeros(day.size, np.bool_), days.ravel(), place)
 
 
 def _distribute(file: File, items: Sequence[Item], entries: Entries, calendar: Calendar, options: PlanOptions) -> None:

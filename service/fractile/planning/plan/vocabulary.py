@@ -4,6 +4,9 @@ Each pattern matches a whole heading as `sheets.headings.plain` leaves it: lower
 "quantity" as "qty" and "number" as "no". Earlier patterns win over later ones.
 """
 
+import re
+from typing import NamedTuple
+
 _THING = "(item|product|prod|part|article|material|stock|sku|inventory|variant)"
 _CODE = "(code|id|no|nr|num|ref|reference|key|sku)"
 _UNITS = "(qty|units?)"
@@ -22,7 +25,11 @@ _SKU = (
 )
 _ON_HAND = _amount("(stock|inventory)?onhand(stock|inventory)?") + "|qoh|soh|ohqty"
 _STOCK = _amount("(current|in)?(stock|inventory)(level|balance)?|unrestricted(use)?(stock)?|(lager)?bestand")
-_RATE = "(rate|probability|prob|chance)"
+_RATE = "(rate|probability|prob|chance|share)"
+_SD = "(sd|std|stdev|stddev|standarddeviation|sigma)"
+_OTHER = f"{_THING}?{_CODE}?"
+_CONFUSED = "(confused|confusion|mixedup|mixup)(with)?|wrong(product|item|sku)|mistakenfor"
+_SUBSTITUTE = "(substitutes?|substituted|substitution)(with|by)?"
 
 ITEMS = {
     "sku": _SKU,
@@ -44,26 +51,30 @@ ITEMS = {
     "cover_days": ("(days(of)?)?cover(age)?(days|period)?|daystocover",),
     "fill_rate": ("(target)?fillrate(target)?",),
     "in_stock_probability": (f"(target)?(instock{_RATE}|cycleservicelevel)(target)?",),
-    "service_level": ("(target)?servicelevel(target)?|servicetarget(level)?",),
-    "service_measure": ("service(target|level)measure",),
+    "service_level": ("(target)?servicelevel(target)?|servicetarget(level)?|targetservice",),
+    "service_measure": ("(service(target|level)|target)measure",),
     "demand_mean": ("(mean|avg|expected)demand|demandavg",),
-    "demand_sd": ("demand(std|stdev|stddev|standarddeviation)|(sd|std|stdev|stddev)demand",),
+    "demand_sd": (f"demand{_SD}|{_SD}(of)?demand",),
     "demand_type": ("demand(distribution|family)",),
-    "yield_mean": ("yieldfactor(mean)?|(mean|avg)?yield",),
-    "yield_sd": ("yield(factor)?(sd|std|stdev|stddev)",),
+    "yield_mean": ("(mean|avg|expected|supplier)?yield(factor|rate|ratio)?(mean|avg)?",),
+    "yield_sd": (f"yield(factor|rate|ratio)?{_SD}",),
     "yield_offset_mean": ("yieldoffset",),
-    "yield_offset_sd": (),
+    "yield_offset_sd": (f"yieldoffset{_SD}",),
     "physical_factor_mean": ("physical(factor|mean)",),
-    "physical_factor_sd": ("physicalsd",),
+    "physical_factor_sd": (f"physical(factor)?{_SD}",),
     "physical_offset_mean": ("physicaloffset",),
-    "physical_offset_sd": (),
+    "physical_offset_sd": (f"physicaloffset{_SD}",),
+    "record_factor_mean": ("recordfactor",),
+    "record_factor_sd": (f"recordfactor{_SD}",),
+    "record_offset_mean": ("recordoffset",),
+    "record_offset_sd": (f"recordoffset{_SD}",),
     "broken_commitment_cost": (),
     "pay_for": (),
-    "confused_with": (f"(confused|mixedup)(with)?{_THING}?{_CODE}?",),
-    "error_probability": (f"(error|confusion|mixup|wrongproduct){_RATE}",),
+    "confused_with": (f"({_CONFUSED}){_OTHER}",),
+    "error_probability": (f"(error|{_CONFUSED}|wrong(delivery)?){_RATE}",),
     "recourse_cost": ("(recourse|correction)(fee|cost)",),
-    "substitute": (f"substitute{_THING}?{_CODE}?",),
-    "substitution_rate": (f"(substitute|substitution|switch){_RATE}",),
+    "substitute": (f"{_SUBSTITUTE}{_OTHER}",),
+    "substitution_rate": (f"({_SUBSTITUTE}|switch(ing)?){_RATE}",),
 }
 
 SALES = {
@@ -73,19 +84,26 @@ SALES = {
         "orderdate|(week|month|period)(start|starting|beginning|commencing|end|ending|of)(date)?|buchungsdatum",
         "(invoice|document|doc|billing)date|datetime|timestamp|belegdatum",
         "(ship|shipment|shipping|delivery)date",
-        "day|tag",
-        "week|yearweek",
-        "month|yearmonth|period|monat",
+        "day(no)?|tag",
+        "(calendar|iso|fiscal|year)?week(no)?|kw",
+        "(calendar|fiscal|year)?(month|period)(no)?|monat",
     ),
     "quantity": (
         f"{_UNITS}(sold|sales)|(sold|sales?|demand){_UNITS}|menge|absatz|quantite|cantidad",
         "demand|sold|units|usage|consumption",
         f"order(ed)?{_UNITS}|{_UNITS}ordered",
-        f"(shipped|ship|invoiced?|issued?|delivered){_UNITS}|{_UNITS}(shipped|invoiced|issued|delivered)",
+        f"(shipped|ship|invoiced?|billed|issued?|delivered){_UNITS}|{_UNITS}(shipped|invoiced|billed|issued|delivered)",
+        f"(net|total){_UNITS}(sold)?|qtybase",
         "sales",
     ),
     "stocked_out": ("(is)?(stock(ed)?out|outofstock|soldout|oos)(flag)?",),
+    "status": ("(line|order|invoice|document)status",),
+    "entry_type": ("(transaction|trans|txn|movement)type", "(document|doc|line)?type"),
+    "unit_of_measure": ("(sales)?uom(code)?|unitofmeasurecode|(mengen)?einheit",),
 }
+
+# Read only where the date's column holds no more than a month, a week or a day.
+DATE_PARTS = {"year": ("(calendar|fiscal)?year|jahr",), "month": ("(calendar)?month(no)?|monat",)}
 
 RECEIPTS = {
     "sku": _SKU,
@@ -95,7 +113,10 @@ RECEIPTS = {
         _amount("delivered|geliefert|liefermenge"),
     ),
     "rejected": (_amount("rejected|rejects?"), _amount("scrap(ped)?|damaged|defective|ausschuss")),
-    "received_sku": (f"(received|delivered|actual){_THING}{_CODE}?|{_THING}{_CODE}?(received|delivered)",),
+    "received_sku": (
+        f"(received|delivered|actual){_THING}{_CODE}?|{_THING}{_CODE}?(received|delivered)|(received|delivered)as",
+        f"shipped{_THING}{_CODE}?|{_THING}{_CODE}?shipped",
+    ),
     "status": ("(line|poline|receipt|delivery)(status|state)", "(po|order)(status|state)|state"),
     "open": (f"(is|still|line)open|(open|outstanding){_UNITS}|{_UNITS}(open|outstanding)",),
     "closed": ("(is|line)?(closed|completed?)|deliverycompleted?",),
@@ -116,5 +137,53 @@ COUNTS = {
         _amount("counted|(physical|phys|actual|shelf|counted)(stock|count|inventory)?")
         + "|ist(bestand|menge)?|gezahlt|zahlmenge",
         _amount("count|found"),
+    ),
+}
+
+
+class Hint(NamedTuple):
+    """Advice for an unread heading that holds one of the `words`, in a file that has none of the `fields`."""
+
+    words: str
+    fields: frozenset[str]
+    advice: str
+
+
+def _hint(words: str, fields: str, advice: str) -> Hint:
+    return Hint(words, frozenset(name for name in (*ITEMS, *SALES, *RECEIPTS) if re.match(fields, name)), advice)
+
+
+HINTS = {
+    "items": (
+        _hint(
+            "record(error|in?accur|accur)|(inventory|stock|count)(error|in?accur|accur)|shrink|physical",
+            "physical_|record_",
+            "State physical_factor_mean and physical_factor_sd: units on the shelf per unit recorded, such as 0.97.",
+        ),
+        _hint(
+            "yield|(scrap|reject|defect)(rate|factor)",
+            "yield_",
+            "State yield_mean and yield_sd: usable units received per unit ordered, such as 0.95.",
+        ),
+        _hint("confus|mixup|wrong", "error_probability", "Mix-ups are stated as confused_with and error_probability."),
+        _hint("substitut", "substitution_rate", "A substitute is stated as substitute and substitution_rate."),
+        _hint(
+            "service(level|target)|fillrate",
+            "service_level|fill_rate|in_stock",
+            "A target is stated as fill_rate or in_stock_probability.",
+        ),
+        _hint("demand|forecast", "demand_mean", "State demand_mean and demand_sd for the whole of cover_days."),
+        _hint("leadtime|reviewperiod|cover", "cover_days", "State cover_days: lead time plus days to the next order."),
+    ),
+    "sales": (
+        _hint(
+            "stock(ed)?out|outofstock|soldout|instock",
+            "stocked_out",
+            "Stock-outs are read from a column stocked_out, beside date, sku and quantity.",
+        ),
+    ),
+    "receipts": (
+        _hint("accepted|returned|reject", "rejected", "Units that were received but unusable are read from rejected."),
+        _hint("substitut|wrong", "received_sku", "The product that came is read from a column received_sku."),
     ),
 }
