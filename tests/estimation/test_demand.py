@@ -136,3 +136,10 @@ def test_a_stock_out_below_a_steady_demand_adds_no_spread():
     fit = fit_demand(np.array([*[50.0] * 6, 20, 0]), np.arange(8) >= 6)
     assert (fit.law.family, fit.law.mean, fit.observations) == ("constant", 50, 7)
     assert "lines_left_out" in [caution.code for caution in fit.cautions]
+
+
+def test_a_week_of_an_item_that_sells_thirty_a_month_is_no_normal():
+    months = np.array([24.0, 36, 30, 27, 33, 30, 22, 38, 29, 31, 26, 34])
+    assert fit_demand(months).law.family == "normal"
+    week = fit_demand(months, cover=0.25).law
+    assert (week.family, week.mean) == ("gamma", pytest.approx(7.5))

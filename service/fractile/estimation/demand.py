@@ -64,6 +64,8 @@ def fit_demand(values: Floats, stocked_out: Bools | None = None, cover: float = 
         reason = f"Empirical: the sales are too uneven in shape for a {_name(family)}, so their own values are used."
         return Fit(sum_of_draws(values, round(cover)), values.size, reason, cautions)
 
+    if family == "normal" and mean * cover < _SMALL_MEAN and (whole or mean * cover < 1):
+        family, why = "negative_binomial" if whole else "gamma", "the cover holds only a few units"
     many = family in _COUNTING and mean * cover >= _MANY_UNITS
     law = of_moments("gamma" if many else family, mean * cover, math.sqrt(variance * cover * ratio))
     reason = f"{_name(law.family).capitalize()}: {why}"

@@ -90,3 +90,11 @@ def test_substitutes_of_two_families_keep_their_own_orders_and_limit_warnings():
     assert [line["quantity"] for line in lines] == pytest.approx([line["quantity"] for line in mirrored[::-1]])
     assert (lines[1]["model"], lines[1]["quantity"]) == ("substitution", 0)
     assert "zero_by_order_limit" in codes(lines[1])
+
+
+@pytest.mark.parametrize("link", ["substitute,substitution_rate", "confused_with,error_probability"])
+def test_a_tiny_item_beside_a_huge_one_still_gets_its_own_best_order(link):
+    head = f"sku,unit_cost,holding_cost,max_order,demand_mean,demand_sd,in_stock_probability,{link}\n"
+    tiny, _ = plan(head + "A,4,0.5,20,0.3,0.1,0.9,B,0\nB,4,0.5,,1000000,300000,0.9,A,0.001")["lines"]
+    assert tiny["paired_with"] == "B"
+    assert tiny["quantity"] == pytest.approx(tiny["plain_quantity"], rel=0.01)

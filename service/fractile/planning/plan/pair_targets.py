@@ -21,7 +21,7 @@ from fractile.solver.item import cost_parts
 _POINTS, _KEPT_STEPS, _ROUNDS, _HALVINGS = 13, 2, 24, 11
 _NEARBY_PACKS = np.arange(-3.0, 4.0)
 # Without packs, an order is found to this share of its demand's size.
-_GRAIN = 1e-5
+_GRAIN = 1e-6
 # The penalty is sought between these powers of two times the cost of a unit left over.
 _LOWEST, _HIGHEST = -10.0, 16.0
 # A call of the solver costs more than a problem in it, so each round tries several penalties.
@@ -81,6 +81,7 @@ def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
     pack = np.array([limits.pack for limits in goal.problem.limits])
     # Either order may also have to serve the other product's demand.
     top = np.maximum(free, ample - [item.on_hand for item in goal.problem.items]) + ample[::-1] + pack
+    top = np.minimum(top, [np.maximum(limits.high, 0) for limits in goal.problem.limits])
     best = goal.feasible(top)
     if getattr(goal.problem, "fee", None) is not None:
         best, penalty = _price(goal)
@@ -92,6 +93,8 @@ def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
             orders, cost = _along_edge(goal.take(rows), side, top[:, rows], grain[:, rows])
             better = cost < least[rows]
             best[:, rows[better]], least[rows[better]] = orders[:, better], cost[better]
+    for side in (0, 1):
+        _move_alone(goal, side, best, least, top[side], grain[side])
     _step_to_neighbours(goal, best, least, pack)
     return best, goal.penalty
 
@@ -156,11 +159,31 @@ def _along_edge(goal: Goal, side: int, top: Floats, grain: Floats) -> tuple[Floa
     return best, least
 
 
+def _move_alone(goal: Goal, side: int, best: Floats, least: Floats, top: Floats, grain: Floats) -> None:
+    """Beside a far larger product, an order's cost is lost in the other's rounding until that one is held still."""
+    rows = rows_where(np.isfinite(least))
+    left, right = 0 * top[rows], top[rows]
+    for _ in range(_ROUNDS):
+        if not rows.size:
+            break
+        orders, many = best[:, rows].repeat(_POINTS, axis=1), goal.take(rows.repeat(_POINTS))
+        orders[side] = np.linspace(left, right, _POINTS, axis=1).ravel()
+        cost = many.cost(orders)
+        at = np.arange(rows.size) * _POINTS + cost.reshape(-1, _POINTS).argmin(axis=1)
+        better = cost[at] < least[rows]
+        best[:, rows[better]], least[rows[better]] = many.feasible(orders)[:, at[better]], cost[at[better]]
+        step = (right - left) / (_POINTS - 1)
+        rows, step = rows[step > grain[rows]], step[step > grain[rows]]
+        left, right = np.maximum(best[side, rows] - step, 0), best[side, rows] + step
+
+
 def _step_to_neighbours(goal: Goal, best: Floats, least: Floats, pack: Floats) -> None:
     """Whole packs make the edge a staircase, whose cheapest step need not be where the grid closed in."""
     steps = np.array(np.meshgrid(_NEARBY_PACKS, _NEARBY_PACKS)).reshape(2, 1, -1)
     rows = rows_where(np.isfinite(least) & pack.any(axis=0))
-    while rows.size:
+    for _ in range(_ROUNDS):
+        if not rows.size:
+            break
         nearby = best[:, rows, None] + (steps - 1e-6) * pack[:, rows, None]
         many = goal.take(rows.repeat(steps.shape[2]))
         cost = many.cost(nearby.reshape(2, -1)).reshape(rows.size, -1)
