@@ -142,6 +142,13 @@ def test_the_levels_depend_on_the_stocks():
         assert abs(levels[0, 0] - levels[0, 1]) > 0.25
 
 
+def test_nearly_known_demand_costs_nearly_what_known_demand_does():
+    known = solve(products=pair(constant(50_000), pack_size=50_000), periods=6)
+    solution = solve(products=pair(normal(50_000, 0.5)), periods=6)
+    assert known["status"] == "optimal"
+    assert_covers(solution, known["expected_cost"])
+
+
 def test_a_deep_backlog_is_not_cut_off():
     # Only the first product can arrive, at most 40 a period, so neither backlog is ever cleared.
     products = pair({"type": "lognormal", "mean": 50, "sd": 150}, (0, 1), on_hand=-1e6, max_order=20)

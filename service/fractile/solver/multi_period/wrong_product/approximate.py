@@ -97,7 +97,7 @@ def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list
     change = max(change, costs[-1] - min(costs[2:], default=np.inf))
     # Under sparse demand a pack leaves a saw-tooth in the cost, of which the nodes catch only a part.
     margin = 3.0 if problem.is_kinked and problem.has_hollows else 1.5
-    unseen = _UNSEEN_RIPPLES * abs(costs[-1]) * (problem.is_kinked or problem.is_lumpy)
+    unseen = _UNSEEN_RIPPLES * abs(costs[-1]) * (problem.is_kinked or problem.is_lumpy or problem.is_narrow)
     return max(change, margin * lost) + unseen + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 

@@ -14,7 +14,7 @@ from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.demand import most_over, own_atoms, quantile_above, span
 from fractile.solver.multi_period.lattice import common_step, step_of
 from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
+from fractile.solver.multi_period.wrong_product.problem import NARROW, MixUpProblem
 
 # The share of nodes that ignores earlier grids, so that a region they wrongly avoided is refined all the same. That
 # is likelier where packs or minimums give the cost several hollows.
@@ -54,7 +54,7 @@ class Ruler:
             ripples = np.clip(points, *_usual_range(problem, index, after_delivery))
             prior = 0.4 * prior + 0.6 * (ripples - ripples[0]) / np.ptp(ripples) if np.ptp(ripples) else prior
         atoms = own_atoms(problem.covered[index], _MOST_KINKS)
-        kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else np.zeros(0)
+        kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else _whole_periods(problem, index)
         # From the stock that never runs out the cost is a straight line, which a node there makes exact.
         kinks = np.append(most_over(problem.demands[index], problem.periods + problem.lead_time), kinks)
         share = _LUMPY_PRIOR_SHARE if problem.is_lumpy else _PRIOR_SHARE
@@ -96,6 +96,16 @@ class Ruler:
         halvings = np.ceil(np.log2(np.maximum(np.gradient(nodes) / self.step, 1e-9)))
         unit = self.step if self.closed else self.step * 2.0 ** np.minimum(halvings, 0)
         return np.rint(nodes / unit) * unit
+
+
+def _whole_periods(problem: MixUpProblem, index: int) -> Floats:
+    """Where narrow demand bends the cost sharply: at stocks that just last a whole number of periods, nearest first."""
+    demand, covered = problem.demands[index], problem.covered[index]
+    if demand.sd >= NARROW * demand.mean:
+        return np.zeros(0)
+    periods = np.array(sorted(range(-problem.periods, problem.periods + 1), key=abs))
+    spread = np.hypot(covered.sd, demand.sd * np.sqrt(np.abs(periods)))
+    return np.ravel(covered.mean + periods * demand.mean + spread * np.array([[-0.5], [1.0]]), order="F")
 
 
 def _lattice(problem: MixUpProblem, index: int) -> tuple[float | None, bool]:

@@ -17,6 +17,7 @@ from fractile.solver.multi_period.terms import Pair, per_product
 LevelCost = Callable[[Floats, Floats], Floats]
 _TIE = 1e-11
 _FEW_ATOMS = 40
+NARROW = 0.15
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,21 @@ class MixUpProblem:
         )
 
     @cached_property
+    def is_narrow(self) -> bool:
+        """Whether a demand varies so little that the cost bends sharply at each whole period's worth of stock."""
+        return any(demand.sd < NARROW * demand.mean for demand in self.demands)
+
+    @cached_property
     def has_hollows(self) -> bool:
         """Whether the cost of an order may have several local minima even once its corrections are settled."""
-        narrow = any(demand.sd < 0.15 * demand.mean for demand in self.demands)
         coarse = any(
             terms.smallest_order > 0.1 * demand.sd for terms, demand in zip(self.terms, self.demands, strict=True)
         )
-        return self.is_lumpy or (self.is_kinked and coarse) or (self.fee is not None and (self.is_kinked or narrow))
+        return (
+            self.is_lumpy
+            or (self.is_kinked and coarse)
+            or (self.fee is not None and (self.is_kinked or self.is_narrow))
+        )
 
     @property
     def opening_stock(self) -> Floats:
