@@ -5,6 +5,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
+# Installing compiles nothing, so each module must be free to keep its bytecode from its first import.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test openapi figures bench
 
 run: $(VENV)/.service
@@ -15,7 +18,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
 openapi: $(VENV)/.service
 	$(BIN)/fractile openapi
