@@ -149,6 +149,13 @@ def test_nearly_known_demand_costs_nearly_what_known_demand_does():
     assert_covers(solution, known["expected_cost"])
 
 
+def test_an_order_that_jumps_between_periods_is_followed():
+    # The last period orders for itself alone and the one before for two. The cost is from grids twice as fine.
+    products = pair(normal(1000, 20), (0.2, 0.1))
+    products[1]["shortage_cost"] = 30
+    assert_covers(solve(products=products, periods=8, discount=0.95), 21_974.6)
+
+
 def test_a_deep_backlog_is_not_cut_off():
     # Only the first product can arrive, at most 40 a period, so neither backlog is ever cleared.
     products = pair({"type": "lognormal", "mean": 50, "sd": 150}, (0, 1), on_hand=-1e6, max_order=20)

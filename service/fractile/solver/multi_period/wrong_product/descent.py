@@ -71,7 +71,7 @@ class Descent:
         directions = _DIRECTIONS[:, open_ways]
         # A step is at least a pack of each product that it changes.
         shortest = (np.abs(directions) * per_product(self.terms, "pack")[:, None]).max(axis=0)[:, None]
-        last_way, last_gain = np.full(rows.size, -1), np.zeros(rows.size)
+        gained, last_gain = np.zeros((open_ways.size, rows.size), np.bool_), np.zeros(rows.size)
         for _ in range(_MOST_ROUNDS if open_ways.size else 0):
             if not rows.size:
                 return
@@ -83,21 +83,22 @@ class Descent:
             ahead, back = (costs - here).reshape(2, *steps.shape)
             noise = _ROUNDING * np.abs(here)
             gains = np.minimum(ahead, back) < -0.05 * tolerance[rows] - noise
-            moved = rows_where(gains.any(axis=0))
-            choice, way = costs[:, moved].argmin(axis=0), np.full(rows.size, -1)
+            improved = gains.any(axis=0)
+            moved = rows_where(improved)
+            choice = costs[:, moved].argmin(axis=0)
             self.order[:, rows[moved]], value[rows[moved]] = tried[:, choice, moved], costs[choice, moved]
-            way[moved] = choice % open_ways.size
             # A convex cost falls no further within a step of a point than it rises on the opposite side, if the
             # box has left room for one.
             two_sided = (tried == wanted).reshape(4, *steps.shape).all(axis=0)
             enough = np.maximum(2 * tolerance[rows], two_sided * np.maximum(here - rival[rows], 0) / 2) + noise
             too_long = ~gains & (np.maximum(ahead, back) > enough) & (steps > shortest)
-            again = (way == last_way) & (np.arange(open_ways.size)[:, None] == way)
+            # A step that keeps gaining grows even if another gains more, or a long way would be crept along.
+            again = gains & gained
             self.steps[open_ways[:, None], rows] = steps * np.where(too_long, _SHRINK, 1.0 + (_GROWTH - 1) * again)
             gain = here - value[rows]
-            fading = (way >= 0) & (gain < np.minimum(last_gain, _HOPELESS * (here - rival[rows])))
-            going = ((way >= 0) | too_long.any(axis=0)) & ~fading
-            rows, last_way, last_gain = rows[going], way[going], np.where(way >= 0, gain, last_gain)[going]
+            fading = improved & (gain < np.minimum(last_gain, _HOPELESS * (here - rival[rows])))
+            going = (improved | too_long.any(axis=0)) & ~fading
+            rows, gained, last_gain = rows[going], gains[:, going], np.where(improved, gain, last_gain)[going]
 
     def _moved(self, index: int, rows: Ints, change: Floats) -> Floats:
         both_ways = (_SIGNS * self.terms[index].in_packs(change)).reshape(-1, rows.size)
