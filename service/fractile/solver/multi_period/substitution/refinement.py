@@ -14,7 +14,7 @@ _LEAST_NODES = 40_000
 _MOST_EXACT_NODES = 250_000
 # These two bound the memory: the size of a transform, and the entries of all periods' tables.
 _LARGEST_TRANSFORM = 2e6
-_MOST_TABLE_ENTRIES = 1.6e7
+_MOST_TABLE_ENTRIES = 2e7
 # Elements transformed on one grid: a few seconds.
 _MOST_WORK = 2e8
 _EXACT_PRECISION = 1e-10
