@@ -44,6 +44,11 @@ def test_percentage_is_refused_with_its_fraction():
         parse(NewsvendorRequest, {"product": PRODUCT, "service_target": {"measure": "fill_rate", "level": 97.5}})
 
 
+def test_mean_that_is_zero_but_for_rounding_is_not_negative():
+    request = parse(NewsvendorRequest, {"product": PRODUCT | {"demand": empirical([0.3, -0.1, -0.2])}})
+    assert request.product.demand.average() == pytest.approx(0)
+
+
 def test_null_is_absent_and_numbers_may_be_text():
     loose = {"product": PRODUCT | {"holding_cost": "1.00", "on_hand": None}, "evaluate": None}
     assert parse(NewsvendorRequest, loose) == parse(NewsvendorRequest, {"product": PRODUCT})

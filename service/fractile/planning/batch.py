@@ -52,6 +52,12 @@ def solve_items(
     return Part(len(items) - failed, failed, b",".join(texts))
 
 
+def failed_item(item_id: str, position: int, error: FractileError, request_id: str) -> Part:
+    """The result of one item that was stopped from outside."""
+    document = error.under(f"/items/{position}").to_document(request_id)
+    return Part(0, 1, pydantic_core.to_json({"id": item_id, "error": document}))
+
+
 def join(parts: Iterable[Part]) -> bytes:
     """The reply to a batch, from its parts in order."""
     parts = list(parts)
@@ -69,7 +75,7 @@ def _results(items: Sequence[Any], first_position: int, limits: Limits, request_
             item = parse(BatchItem, data, limits)
         except FractileError as error:
             document = error.under(f"/items/{position}").to_document(request_id)
-            results.append({"id": _id_of_invalid(data, position), "error": document})
+            results.append({"id": id_of(data, position), "error": document})
         else:
             results.append({"id": str(position) if item.id is None else item.id})
             valid.append((position, item.problem))
@@ -82,7 +88,8 @@ def _results(items: Sequence[Any], first_position: int, limits: Limits, request_
     return results
 
 
-def _id_of_invalid(data: Any, position: int) -> str:
+def id_of(data: Any, position: int) -> str:
+    """The id of an item that is unread, and may be invalid."""
     stated = data.get("id") if isinstance(data, dict) else None
     if type(stated) not in (str, int, float):
         return str(position)

@@ -158,9 +158,11 @@ def check_observations(values: Any, info: ValidationInfo) -> Any:
 
 
 def _not_negative_on_average(distribution: Distribution) -> Distribution:
-    if distribution.average() < 0:
+    average = distribution.average()
+    # Values that cancel, such as 0.3, -0.1 and -0.2, leave a rounding error of either sign.
+    if average < 0 and average < -1e-14 * max(map(abs, distribution.values or [0.0])):
         field = next((f for f in ("mean", "value", "values", "low") if f in distribution.model_fields_set), "")
-        raise refuse(field, f"Send a distribution whose mean is at least 0; this one's is {distribution.average():g}.")
+        raise refuse(field, f"Send a distribution whose mean is at least 0; this one's is {average:g}.")
     return distribution
 
 
