@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from fractile.api.decoding import decode
 from fractile.api.interruption import TooSlowError
 from fractile.api.options import parse_options
 from fractile.api.replies import encode, json_reply
@@ -95,10 +96,6 @@ class Call:
         (future,) = self._admit().submit([partial(function, *arguments)])
         return await self._while_connected(asyncio.wrap_future(future))
 
-    async def map(self, function: Callable[..., T], *iterables: Iterable[Any]) -> list[T]:
-        """Like the built-in `map`, on all workers."""
-        return await self.drive(lambda job: list(job.map(function, *iterables)))
-
     async def drive(self, steps: Callable[[Job], T]) -> T:
         """Call `steps` in a thread, for blocking code that hands its heavy parts to `job.run` and `job.map`."""
         return await self._while_connected(asyncio.wrap_future(self.service.drivers.submit(steps, self._admit())))
@@ -158,4 +155,4 @@ class Call:
 
 
 def _answer(schema: type[Parsed], function: Callable[[Parsed], Any], body: bytes, limits: Limits) -> bytes:
-    return encode(function(parse(schema, read_json(body), limits)))
+    return encode(function(parse(schema, decode(body, limits), limits)))
