@@ -1,4 +1,10 @@
+import json
+
 import pytest
+
+from fractile.api import sweep_parts
+from fractile.limits import DEFAULT_LIMITS
+from fractile.planning.sweep import answer_sweep
 
 PRODUCT = {"demand": {"type": "poisson", "mean": 6}, "holding_cost": 1, "shortage_cost": 9}
 PROBLEM = {"newsvendor": {"product": PRODUCT}}
@@ -18,6 +24,14 @@ def test_a_sweep_replies_in_each_format(client, format, media_type, start):
     reply = client.post("/v1/sweep", params={"format": format}, json=SWEEP)
     assert reply.headers["content-type"].startswith(media_type)
     assert reply.content.startswith(start)
+
+
+def test_a_sweep_is_shared_among_the_workers_and_reads_as_if_it_were_not(client):
+    axes = [*SWEEP["axes"], {"pointers": ["/product/on_hand"], "start": 0, "stop": 4, "count": 5}]
+    body = json.dumps({**SWEEP, "axes": axes}).encode()
+    assert [len(part) for part in sweep_parts.split(body, 4, DEFAULT_LIMITS).parts] == [4, 4, 4, 3]
+    reply = client.post("/v1/sweep", content=body, headers={"x-request-id": "same"})
+    assert reply.content == answer_sweep(body, "json", request_id="same")
 
 
 def test_a_picture_is_not_an_attachment_which_swagger_ui_would_only_offer_to_save(client):

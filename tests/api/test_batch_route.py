@@ -50,8 +50,18 @@ def test_every_worker_gets_an_equal_share():
     assert part_sizes([{}] * 6000, 2) == [1500] * 4
 
 
-def test_slow_items_that_stand_together_go_to_different_workers():
-    assert part_sizes([{"problem": {"wrong_product_multi_period": {}}}] * 3 + [{}] * 100, 2) == [1, 1, 1, 100]
+def test_multi_period_items_stand_alone_and_last_with_the_shortest_first():
+    plans = [{"wrong_product_multi_period": {"periods": periods}} for periods in ("many", 9, "3")]
+    unused = {"newsvendor": {}, "wrong_product_multi_period": None}
+    body = json.dumps({"items": [{"problem": problem} for problem in [unused, *plans, unused, unused]]}).encode()
+    parts = batch_parts.split(body, 1, DEFAULT_LIMITS)
+    assert [(part.first_position, part.lone_id) for part in parts] == [
+        (0, None),
+        (4, None),
+        (3, "3"),
+        (2, "2"),
+        (1, "1"),
+    ]
 
 
 def test_a_far_too_long_batch_is_refused_without_reading_to_its_end():

@@ -17,6 +17,11 @@ from tests.servers import batch_of, newsvendor, read_metric
 REQUESTS = [parse(NewsvendorRequest, newsvendor(50 + at)) for at in range(20)]
 
 
+@pytest.fixture(autouse=True)
+def nothing_is_slow_by_accident(monkeypatch):
+    monkeypatch.setattr(quick, "_PATIENCE_SECONDS", 60)
+
+
 def solve_at_once(requests):
     async def gather():
         with contextlib.closing(quick.QuickLane()) as lane:

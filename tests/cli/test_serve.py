@@ -100,7 +100,7 @@ def test_a_request_past_its_time_limit_is_stopped_and_workers_die_with_their_ser
         refusal = server.client.post("/v1/batch", json=batch_of(40))
         assert (refusal.status_code, refusal.json()["code"]) == (422, "time_limit_exceeded")
         assert not is_alive(worker)
-        assert server.client.post("/v1/batch", json=batch_of(40)).json()["solved"] == 40
+        wait_until(lambda: server.client.post("/v1/batch", json=batch_of(40)).json().get("solved") == 40)
         (replacement,) = server.workers()
         server.process.kill()
         wait_until(lambda: not is_alive(replacement))

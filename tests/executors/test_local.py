@@ -10,6 +10,7 @@ import pytest
 
 from fractile.errors import FractileError
 from fractile.executors import open_executor
+from fractile.executors.failures import OutOfTimeError
 from fractile.schemas.parsing import read_json
 from fractile.settings import Settings
 from tests.servers import is_alive, wait_until
@@ -68,10 +69,27 @@ def test_the_time_limit_is_for_all_the_tasks_of_a_job_together(executor):
         [job.run(time.sleep, 0.1) for _ in range(4)]
 
 
-def test_time_in_the_queue_is_not_charged(executor):
+def pretend_to_compute(task, seconds, _cancelled):
+    if task() > seconds:
+        raise OutOfTimeError
+    return task(), task()
+
+
+def test_a_problem_fails_alone_only_if_it_took_most_of_the_time(executor, monkeypatch):
+    monkeypatch.setattr(executor, "_execute", pretend_to_compute)
+    with executor.job(10) as job:
+        slow, *others = job.try_each(abs, [99, 2, 2])
+        assert (slow.code, others) == ("time_limit_exceeded", [2, 2])
+        assert job.run(abs, 5) == 5
+    with executor.job(10) as job, pytest.raises(FractileError, match="limit of 10 s"):
+        job.try_each(abs, [6] * 3)
+
+
+def test_time_in_the_queue_is_not_charged(executor, monkeypatch):
+    monkeypatch.setattr(executor, "_execute", lambda task, seconds, _: (task() or seconds, 0.0))
     with executor.job() as hog, executor.job(1) as job:
-        hog.submit([partial(time.sleep, 1.2)] * 2)
-        assert job.run(abs, -3) == 3
+        hog.submit([partial(time.sleep, 0.05)] * 2)
+        assert [job.run(int), job.run(int)] == [1, 1]  # The seconds that each task was given.
 
 
 def test_a_long_job_lets_a_later_one_take_turns(executor):

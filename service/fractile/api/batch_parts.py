@@ -4,43 +4,66 @@ import contextlib
 import itertools
 import math
 import pickle
+from functools import partial
 from typing import Any, NamedTuple
 
 import pydantic_core
 
+from fractile.api.decoding import decode
 from fractile.errors import FractileError
+from fractile.executors import Job
 from fractile.limits import Limits
 from fractile.planning import batch
 from fractile.planning.registry import MODELS
 from fractile.schemas.batch import BatchItem
 from fractile.schemas.parsing import parse, read_json
 
-# Work is counted in single-period items. A part is large enough to solve as arrays, and small enough that other
-# requests get their turn on the workers.
-_WORK_OF_A_PART = 2500
-_WORK_OF_SEVERAL_PERIODS = 2500
-_SEVERAL_PERIODS = frozenset(key for key, model in MODELS.items() if "periods" in model.request.model_fields)
+# A part is large enough to solve as arrays, and small enough that other requests get their turn on the workers.
+PROBLEMS_IN_A_PART = 2500
+SEVERAL_PERIODS = frozenset(key for key, model in MODELS.items() if "periods" in model.request.model_fields)
 _MOST_QUICK_ITEMS = 16
 _MOST_OBJECTS_IN_AN_ITEM = 10
 
 
 class Items(NamedTuple):
-    """Some items, pickled, and where in the batch they start."""
+    """Some items, pickled, and where in the batch they start. A multi-period item stands alone, under its id."""
 
     first_position: int
     pickled: bytes
+    lone_id: str | None = None
 
 
 def split(body: bytes, workers: int, limits: Limits) -> list[Items]:
-    """The batch in parts, as many for each worker."""
+    """The batch in parts, as many for each worker. Lone items come last, those with the fewest periods first."""
     _refuse_early_if_too_long(body, limits)
-    items = batch.read_items(read_json(body), limits)
-    work = [_work_of(item) for item in items]
-    total = sum(work)
-    count = workers * math.ceil(total / (workers * _WORK_OF_A_PART))
-    part_of = [done * count // total for done in itertools.accumulate(work[:-1], initial=0)] if items else []
-    starts = [at for at in range(len(items)) if at == 0 or part_of[at] != part_of[at - 1]]
-    return [Items(start, pickle.dumps(items[start:end])) for start, end in itertools.pairwise([*starts, len(items)])]
+    items = batch.read_items(decode(body, limits), limits)
+    lone = {at: periods for at, item in enumerate(items) if (periods := _periods_of(item)) is not None}
+    count = workers * math.ceil(len(items) / (workers * PROBLEMS_IN_A_PART))
+    cuts = {len(items), *(len(items) * part // count for part in range(count)), *lone, *(at + 1 for at in lone)}
+    runs = [(start, end) for start, end in itertools.pairwise(sorted(cuts)) if start not in lone]
+    return [
+        *(Items(start, pickle.dumps(items[start:end])) for start, end in runs),
+        *(
+            Items(at, pickle.dumps([items[at]]), batch.id_of(items[at], at))
+            for at in sorted(lone, key=lone.__getitem__)
+        ),
+    ]
+
+
+def answer(parts: list[Items], limits: Limits, request_id: str, job: Job) -> bytes:
+    """The reply. Lone items wait for the others, so that one which takes all the time costs those nothing."""
+    solve_part = partial(solve, limits=limits, request_id=request_id)
+    runs = [part for part in parts if part.lone_id is None]
+    lone = [part for part in parts if part.lone_id is not None]
+    outcomes: list[batch.Part | FractileError] = [*job.map(solve_part, runs), *job.try_each(solve_part, lone)]
+    if outcomes and all(isinstance(outcome, FractileError) for outcome in outcomes):
+        raise job.out_of_time()
+    results = {}
+    for (position, _, lone_id), outcome in zip([*runs, *lone], outcomes, strict=True):
+        if isinstance(outcome, FractileError):
+            outcome = batch.failed_item(lone_id or "", position, outcome, request_id)
+        results[position] = outcome
+    return batch.join(results[position] for position in sorted(results))
 
 
 def whole_if_quick(body: bytes, limits: Limits) -> Items | None:
@@ -61,9 +84,18 @@ def solve(items: Items, limits: Limits, request_id: str) -> batch.Part:
     return batch.solve_items(pickle.loads(items.pickled), items.first_position, limits, request_id)
 
 
-def _work_of(item: Any) -> int:
+def _periods_of(item: Any) -> float | None:
+    """How far ahead an unread item plans, as a guide to its time. `None` for a single-period model."""
     problem = item.get("problem") if type(item) is dict else None
-    return _WORK_OF_SEVERAL_PERIODS if type(problem) is dict and not _SEVERAL_PERIODS.isdisjoint(problem) else 1
+    if type(problem) is not dict or SEVERAL_PERIODS.isdisjoint(problem):
+        return None
+    for key in SEVERAL_PERIODS:
+        if (request := problem.get(key)) is not None:  # Some ERPs send every key, with null for those not in use.
+            try:
+                return float(request["periods"])
+            except (LookupError, TypeError, ValueError, OverflowError):
+                return math.inf
+    return None
 
 
 def _refuse_early_if_too_long(body: bytes, limits: Limits) -> None:

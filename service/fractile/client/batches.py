@@ -78,13 +78,20 @@ def _collect(future: Future[BatchReply], part: list[_Item], results: dict[int, B
         if error.code not in _CURED_BY_SPLITTING:
             raise
         if len(part) > 1:
-            return [part[len(part) // 2 :], part[: len(part) // 2]]
+            return _halves(part)
         (item,) = part
         results[item.position] = _moved(BatchResult(id=item.id, error=ErrorDocument(**error.document)), 0, item)
         return []
+    late = []
     for place, (item, result) in enumerate(zip(part, reply.results, strict=True)):
         results[item.position] = _moved(result, place, item)
-    return []
+        if result.error and result.error.code == "time_limit_exceeded":
+            late.append(item)  # It shared its time with the others, and may pass without them.
+    return _halves(late) if len(part) > 1 else []
+
+
+def _halves(part: list[_Item]) -> list[list[_Item]]:
+    return [half for half in (part[len(part) // 2 :], part[: len(part) // 2]) if half]
 
 
 def _moved(result: BatchResult, place: int, item: _Item) -> BatchResult:

@@ -12,13 +12,14 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from fractile.executors.failures import OutOfTimeError, overloaded, time_limit_exceeded
+from fractile.errors import FractileError
+from fractile.executors.failures import OutOfTimeError, not_reached, overloaded, time_limit_exceeded, too_slow_alone
 
 T = TypeVar("T")
-_Waiting = deque[tuple[Callable[[], Any], Future[Any]]]
 _LONGEST_RETRY = 30
 
 
@@ -99,6 +100,15 @@ class Executor(ABC):
             self._typical_seconds += 0.2 * (seconds - self._typical_seconds)
 
 
+@dataclass
+class _Round:
+    """Tasks that were given together, and the number of lanes that still serve them."""
+
+    waiting: deque[tuple[Callable[[], Any], Future[Any]]]
+    lanes: int
+    fail_alone: bool
+
+
 class Job:
     """The heavy work of one request. The first task to fail stops the others, and so does closing the job."""
 
@@ -134,9 +144,22 @@ class Job:
         futures = deque(self.submit([partial(function, *row) for row in zip(*iterables, strict=False)]))
         return (futures.popleft().result() for _ in range(len(futures)))
 
-    def submit(self, tasks: Iterable[Callable[[], T]]) -> list[Future[T]]:
-        """Start tasks without waiting for them."""
-        waiting: _Waiting = deque((task, Future()) for task in tasks)
+    def try_each(self, function: Callable[[Any], T], problems: Iterable[Any]) -> list[T | FractileError]:
+        """Like `map`, where each task is one problem that may be too slow on its own.
+
+        One that is stopped after more than half the time limit gives an error in place of its result, and so do any
+        that are left with no lane. Otherwise the time ran out on their number, and the whole job fails as usual.
+        """
+        futures = self.submit([partial(function, problem) for problem in problems], fail_alone=True)
+        return [future.result() for future in futures]
+
+    def out_of_time(self) -> FractileError:
+        """The error of a job that has reached its time limit."""
+        return time_limit_exceeded(self._time_limit)
+
+    def submit(self, tasks: Iterable[Callable[[], T]], fail_alone: bool = False) -> list[Future[T]]:
+        """Start tasks without waiting for them. `fail_alone` is for `try_each`."""
+        waiting: deque[tuple[Callable[[], Any], Future[Any]]] = deque((task, Future()) for task in tasks)
         futures = [future for _, future in waiting]
         for future in futures:
             future.set_running_or_notify_cancel()  # Only the job may end them, never a waiter that gives up.
@@ -144,30 +167,48 @@ class Job:
             if self._failure is not None:
                 raise self._failure
             self._unfinished.update(futures)
-            for _ in range(min(self.workers, len(futures))):
-                self._executor._turns.submit(self._take_turn, waiting, self._seconds_left)
+            given = _Round(waiting, min(self.workers, len(futures)), fail_alone)
+            for _ in range(given.lanes):
+                self._executor._turns.submit(self._take_turn, given, self._seconds_left)
         return futures
 
-    def _take_turn(self, waiting: _Waiting, seconds_left: float) -> None:
+    def _take_turn(self, given: _Round, seconds_left: float) -> None:
         with self._lock:
-            if self._failure is not None or not waiting:
+            if self._failure is not None or not given.waiting:
                 return
-            task, future = waiting.popleft()
+            task, future = given.waiting.popleft()
         started = time.monotonic()
         try:
             result, seconds = self._executor._execute(task, seconds_left, lambda: self._failure is not None)
         except BaseException as error:
             self._executor._charge(time.monotonic() - started)
-            self._fail(time_limit_exceeded(self._time_limit) if isinstance(error, OutOfTimeError) else error)
+            if not isinstance(error, OutOfTimeError):
+                self._fail(error)
+            elif given.fail_alone and seconds_left > self._time_limit / 2:
+                self._end_lane(given, future)
+            else:
+                self._fail(self.out_of_time())
             return
         self._executor._charge(seconds)
         with self._lock:
             if self._failure is None:
                 self._seconds_left = min(self._seconds_left, seconds_left - seconds)
-                self._unfinished.remove(future)
-                if waiting:
-                    self._executor._turns.submit(self._take_turn, waiting, seconds_left - seconds)
-                future.set_result(result)
+                if given.waiting:
+                    self._executor._turns.submit(self._take_turn, given, seconds_left - seconds)
+                self._finish(future, result)
+
+    def _end_lane(self, given: _Round, stopped: Future[Any]) -> None:
+        """The stopped task is not charged to the job, which needs time to write its reply."""
+        with self._lock:
+            if self._failure is None:
+                given.lanes -= 1
+                self._finish(stopped, too_slow_alone(self._time_limit))
+                while given.waiting and not given.lanes:
+                    self._finish(given.waiting.popleft()[1], not_reached(self._time_limit))
+
+    def _finish(self, future: Future[Any], result: Any) -> None:
+        self._unfinished.remove(future)
+        future.set_result(result)
 
     def _fail(self, error: BaseException) -> None:
         with self._lock:

@@ -16,6 +16,21 @@ def time_limit_exceeded(seconds: float) -> FractileError:
     )
 
 
+def too_slow_alone(seconds: float) -> FractileError:
+    """One problem among several was stopped."""
+    detail = (
+        f"This problem was stopped at the limit of {seconds:g} s of computing, most of which it took itself. Make it "
+        "smaller, or have the service's time limit raised."
+    )
+    return FractileError.at("", detail, "time_limit_exceeded")
+
+
+def not_reached(seconds: float) -> FractileError:
+    """One problem among several never had its turn."""
+    detail = f"Slower problems used up the limit of {seconds:g} s of computing first. Send this one again without them."
+    return FractileError.at("", detail, "time_limit_exceeded")
+
+
 def overloaded(retry_after: int) -> FractileError:
     """The queue is full."""
     detail = f"The service has more work than it can queue. Send the request again in {retry_after} s."

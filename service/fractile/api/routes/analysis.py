@@ -1,7 +1,10 @@
 """Routes that show the risk of an answer and how it moves with the inputs."""
 
+from functools import partial
+
 from starlette.responses import Response
 
+from fractile.api import sweep_parts
 from fractile.api.call import Call
 from fractile.api.operations import Router
 from fractile.api.replies import file_reply
@@ -40,5 +43,5 @@ async def vary(call: Call) -> Response:
     """
     format = call.query(SweepQuery).format
     await call.parse_if_small(SweepRequest)  # A bad request need not wait in the queue for its refusal.
-    content = await call.run(sweep.answer_sweep, await call.body(), format, call.limits, call.request_id)
+    content = await call.drive(partial(sweep_parts.answer, await call.body(), format, call.limits, call.request_id))
     return file_reply(content, sweep.MEDIA_TYPES[format], "sweep.csv" if format == "csv" else None)

@@ -1,6 +1,5 @@
 """Many problems in one call, split over all workers."""
 
-import asyncio
 import contextlib
 from functools import partial
 
@@ -24,12 +23,12 @@ async def solve_batch(call: Call) -> Response:
     Results come in the order sent. An invalid or unsolvable item gets its own error, and the rest are solved.
     """
     body = await call.body()
-    solve = partial(batch_parts.solve, limits=call.limits, request_id=call.request_id)
     if len(body) > SMALL_BODY:
         parts = await call.run(batch_parts.split, body, call.workers, call.limits)
     else:
         if whole := batch_parts.whole_if_quick(body, call.limits):
+            solve = partial(batch_parts.solve, whole, call.limits, call.request_id)
             with contextlib.suppress(TooSlowError):
-                return json_reply(batch.join([await call.service.quick.run(partial(solve, whole))]))
+                return json_reply(batch.join([await call.service.quick.run(solve)]))
         parts = batch_parts.split(body, call.workers, call.limits)
-    return json_reply(await asyncio.to_thread(batch.join, await call.map(solve, parts)))
+    return json_reply(await call.drive(partial(batch_parts.answer, parts, call.limits, call.request_id)))

@@ -5,12 +5,12 @@ import pydantic_core
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.planning.sweep.examples import EXAMPLES
 from fractile.planning.sweep.picture import chart_of
-from fractile.planning.sweep.points import solve_points
+from fractile.planning.sweep.points import Points, solve_points
 from fractile.planning.sweep.table import as_csv, as_json
 from fractile.schemas.parsing import parse, read_json
 from fractile.schemas.sweep import SweepFormat, SweepRequest
 
-__all__ = ["EXAMPLES", "MEDIA_TYPES", "answer_sweep"]
+__all__ = ["EXAMPLES", "MEDIA_TYPES", "answer_sweep", "write"]
 
 MEDIA_TYPES: dict[SweepFormat, str] = {
     "json": "application/json",
@@ -22,7 +22,11 @@ MEDIA_TYPES: dict[SweepFormat, str] = {
 
 def answer_sweep(body: bytes, format: SweepFormat, limits: Limits = DEFAULT_LIMITS, request_id: str = "") -> bytes:
     """The body of the reply to the body of a request."""
-    points = solve_points(parse(SweepRequest, read_json(body), limits), limits)
+    return write(solve_points(parse(SweepRequest, read_json(body), limits), limits), format, request_id)
+
+
+def write(points: Points, format: SweepFormat, request_id: str) -> bytes:
+    """A solved sweep as the body of a reply."""
     if format == "json":
         return pydantic_core.to_json(as_json(points, request_id))
     if format == "csv":

@@ -1,7 +1,7 @@
 """Makes a request for each point of a sweep, and solves them together."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from fractile.errors import FractileError
@@ -40,18 +40,32 @@ class Points:
 
 def solve_points(request: SweepRequest, limits: Limits) -> Points:
     """Solve every combination of the axes' values. Raises only for a metric that no solution has."""
-    base = request.problem.request
-    values = list(itertools.product(*(axis.grid for axis in request.axes)))
-    at_once = max(1, _OBSERVATIONS_AT_ONCE // _count_observations(base))
+    return gather(request, solve_at(request, values_of(request), limits))
+
+
+def values_of(request: SweepRequest) -> list[tuple[float, ...]]:
+    """Each point's values on the axes, with the second axis changing fastest."""
+    return list(itertools.product(*(axis.grid for axis in request.axes)))
+
+
+def solve_at(request: SweepRequest, values: list[tuple[float, ...]], limits: Limits) -> list[Answer]:
+    """The answers at some of the points."""
+    at_once = max(1, _OBSERVATIONS_AT_ONCE // _count_observations(request.problem.request))
     answers: list[Answer] = []
     for start in range(0, len(values), at_once):
         requests = [_request_at(request, point, limits) for point in values[start : start + at_once]]
         solved = iter(solve_all([each for each in requests if isinstance(each, Request)]))
         answers += [next(solved) if isinstance(each, Request) else each for each in requests]
+    return answers
+
+
+def gather(request: SweepRequest, answers: Iterable[Answer]) -> Points:
+    """The solved sweep, from the answers at all its points. Raises for a metric that no solution has."""
     prefix = f"/problem/{request.problem.key}"
     answers = [answer.under(prefix) if isinstance(answer, FractileError) else answer for answer in answers]
-    usual = [*(f"/orders/{position}/quantity" for position in range(count_products(base))), "/expected_cost"]
-    points = Points(request, request.metrics or usual, values, answers)
+    products = range(count_products(request.problem.request))
+    usual = [*(f"/orders/{position}/quantity" for position in products), "/expected_cost"]
+    points = Points(request, request.metrics or usual, values_of(request), answers)
     _check_metrics_occur(points)
     return points
 
