@@ -19,6 +19,7 @@ import uvicorn
 from prometheus_client.parser import text_string_to_metric_families
 
 from fractile.api.app import create_app
+from fractile.api.protocol import Protocol
 from fractile.settings import Settings
 
 T = TypeVar("T")
@@ -36,7 +37,8 @@ def wait_until(condition: Callable[[], T], seconds: float = 60) -> T:
 @contextlib.contextmanager
 def serve_in_thread(settings: Settings) -> Iterator[str]:
     """Run the service in this process, and give its address."""
-    server = uvicorn.Server(uvicorn.Config(create_app(settings), log_config=None, access_log=False, ws="none"))
+    config = uvicorn.Config(create_app(settings), http=Protocol, log_config=None, access_log=False, ws="none")
+    server = uvicorn.Server(config)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

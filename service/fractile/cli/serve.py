@@ -32,6 +32,7 @@ def serve(
 
     from fractile.api.app import create_app
     from fractile.api.logs import configure_logging
+    from fractile.api.protocol import Protocol
 
     settings = load_settings(host=host, port=port, workers=workers)
     try:
@@ -49,6 +50,7 @@ def serve(
         host=settings.host,
         port=settings.port,
         workers=1,  # Whatever WEB_CONCURRENCY says: the queue and the metrics live in one process.
+        http=Protocol,
         ws="none",
         lifespan="on",
         log_config=None,
