@@ -64,6 +64,11 @@ def test_multi_period_items_stand_alone_and_last_with_the_shortest_first():
     ]
 
 
+def test_an_item_with_a_long_history_stands_alone_too():
+    long = {"problem": {"newsvendor": newsvendor(demand={"type": "empirical", "values": [0.5] * 20_000})}}
+    assert part_sizes([{}, {}, long, {}, {}, {}], 1) == [2, 3, 1]
+
+
 def test_a_far_too_long_batch_is_refused_without_reading_to_its_end():
     with pytest.raises(FractileError) as refusal:
         batch_parts.split(b'{"items": [' + b"{}," * 1000 + b"never read", 2, Limits(max_batch_items=10))

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import marshal
 import math
 import pickle
 from functools import partial
@@ -21,12 +22,14 @@ from fractile.schemas.parsing import parse, read_json
 # A part is large enough to solve as arrays, and small enough that other requests get their turn on the workers.
 PROBLEMS_IN_A_PART = 2500
 SEVERAL_PERIODS = frozenset(key for key, model in MODELS.items() if "periods" in model.request.model_fields)
+# In bytes; some 5,000 observations. Only far longer histories make a single-period item take seconds.
+_LARGE_ITEM = 50_000
 _MOST_QUICK_ITEMS = 16
 _MOST_OBJECTS_IN_AN_ITEM = 10
 
 
 class Items(NamedTuple):
-    """Some items, pickled, and where in the batch they start. A multi-period item stands alone, under its id."""
+    """Some items, pickled, and where in the batch they start. An item that may be slow stands alone, under its id."""
 
     first_position: int
     pickled: bytes
@@ -37,7 +40,7 @@ def split(body: bytes, workers: int, limits: Limits) -> list[Items]:
     """The batch in parts, as many for each worker. Lone items come last, those with the fewest periods first."""
     _refuse_early_if_too_long(body, limits)
     items = batch.read_items(decode(body, limits), limits)
-    lone = {at: periods for at, item in enumerate(items) if (periods := _periods_of(item)) is not None}
+    lone = {at: rank for at, item in enumerate(items) if (rank := _slowness(item)) is not None}
     count = workers * math.ceil(len(items) / (workers * PROBLEMS_IN_A_PART))
     cuts = {len(items), *(len(items) * part // count for part in range(count)), *lone, *(at + 1 for at in lone)}
     runs = [(start, end) for start, end in itertools.pairwise(sorted(cuts)) if start not in lone]
@@ -84,10 +87,12 @@ def solve(items: Items, limits: Limits, request_id: str) -> batch.Part:
     return batch.solve_items(pickle.loads(items.pickled), items.first_position, limits, request_id)
 
 
-def _periods_of(item: Any) -> float | None:
-    """How far ahead an unread item plans, as a guide to its time. `None` for a single-period model."""
+def _slowness(item: Any) -> float | None:
+    """How an unread item ranks among those that may be slow: its periods, or last. `None` for any other."""
+    if len(marshal.dumps(item)) > _LARGE_ITEM:  # The quickest measure of decoded JSON.
+        return math.inf
     problem = item.get("problem") if type(item) is dict else None
-    if type(problem) is not dict or SEVERAL_PERIODS.isdisjoint(problem):
+    if type(problem) is not dict:
         return None
     for key in SEVERAL_PERIODS:
         if (request := problem.get(key)) is not None:  # Some ERPs send every key, with null for those not in use.
