@@ -175,6 +175,21 @@ def test_a_large_overstock_only_runs_down():
     assert_covers(solution, 2 * (sum(1e5 - 50 * t for t in range(1, 13)) - 2 * (1e5 - 600)))
 
 
+def test_a_large_overstock_in_whole_numbers_is_exact():
+    products = pair({"type": "poisson", "mean": 3}, (0, 0), pack_size=1)
+    products[0]["on_hand"] = 5000
+    solution, short = solve(products=products, periods=4), stats.poisson(3).expect(lambda d: d - 5, lb=5)
+    assert (solution["status"], quantities(solution)) == ("optimal", [0, 5])
+    assert solution["expected_cost"] == pytest.approx(4 * 5000 - 30 + 4 * (2 + 10 * short), rel=1e-9)
+
+
+def test_a_node_next_to_the_edge_does_not_blow_up_the_cost(monkeypatch):
+    # Known demand puts a node at every whole period of backlog. The best plan corrects each delivery that is lopsided.
+    monkeypatch.setattr(approximate, "_MOST_NODES", 24)
+    solution = solve(products=pair(constant(10), (0.2, 0.2)), periods=12, recourse_cost=20)
+    assert (quantities(solution), solution["expected_cost"]) == ([10, 10], pytest.approx(12 * 0.32 * 20))
+
+
 def test_products_a_thousandfold_apart_are_each_resolved():
     small, large = pair(normal(5, 1), (0, 0))
     large |= {"demand": normal(5000, 1000), "holding_cost": 1e-3, "shortage_cost": 9e-3}

@@ -29,9 +29,13 @@ class Ruler:
 
     The cost has a kink at each of `kinks` and perhaps at the multiples of `step`. If the problem is `closed`, the
     stock takes no other values than those multiples.
+
+    Only the two ends lie outside `inner`. The cost is continued past an end from the last cell, and a narrow one would
+    magnify its rounding and ripples period after period.
     """
 
     points: Floats
+    inner: tuple[float, float]
     prior: Floats
     prior_share: float
     kinks: Floats
@@ -58,7 +62,8 @@ class Ruler:
         # From the stock that never runs out the cost is a straight line, which a node there makes exact.
         kinks = np.append(most_over(problem.demands[index], problem.periods + problem.lead_time), kinks)
         share = _LUMPY_PRIOR_SHARE if problem.is_lumpy else _PRIOR_SHARE
-        return cls(points, prior, share, kinks, *_lattice(problem, index))
+        backlog = 0.0 if problem.lost_sales else most_over(problem.demands[index], problem.periods)
+        return cls(points, (low + backlog / 2, 0.75 * high), prior, share, kinks, *_lattice(problem, index))
 
     def nodes(self, count: int, earlier: Floats | None = None, losses: Floats | None = None) -> Floats:
         """About `count` nodes, given what interpolation lost around each node of an `earlier` grid."""
@@ -79,7 +84,7 @@ class Ruler:
             asked = round(asked * min(count / nodes.size, 2))
         nodes = np.union1d(nodes, self.kinks[: count // 4])
         low, high = self.points[[0, -1]]
-        nodes = np.concatenate([[low], nodes[(nodes > low) & (nodes < high)], [high]])
+        nodes = np.concatenate([[low], np.clip(nodes[(nodes > low) & (nodes < high)], *self.inner), [high]])
         return nodes[np.diff(nodes, prepend=-np.inf) > 1e-9 * np.abs(nodes) + 1e-14 * (high - low)]
 
     def true_loss(self, nodes: Floats, losses: Floats) -> float:

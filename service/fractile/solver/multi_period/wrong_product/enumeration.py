@@ -11,6 +11,7 @@ Everything here is in steps of the lattice.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Menu:
 
     runs: tuple[range, range]
 
-    @property
+    @cached_property
     def stride(self) -> int:
         """The least amount by which both orders can grow."""
         return math.lcm(self.runs[0].step, self.runs[1].step)

@@ -92,9 +92,10 @@ def _boxes(problem: MixUpProblem, step: float) -> list[Boxes]:
     empty = np.floor(-opening).astype(np.intp)
     ample = most[lead + periods : lead : -1] + empty + 1
     low = np.tile(np.rint(-opening).astype(np.intp), (periods, 1)) if problem.lost_sales else -most[:periods] - 1
-    # Stock that only ever runs down can start the grid above the ample level; it is linear all the way up.
-    low[0], high = 0, np.maximum(ample + 2, low + 2)
-    high[0] = 0
+    # Stock above the grid is read from its top two nodes. Were those below the opening stock, demand would take them
+    # under the low edge.
+    high = np.maximum(ample + 2, low + 2 if problem.lost_sales else 1)
+    low[0] = high[0] = 0
     full = Boxes(low, high, ample)
     lumps = sum(terms.smallest_order for terms in problem.terms) / step
     # A run of misses floods the other product, and faster if every order also makes up for a growing backlog.
