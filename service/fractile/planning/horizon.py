@@ -1,6 +1,6 @@
 """The steps that both models over several periods take from a request to its Solution."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -78,7 +78,8 @@ def finish(solution: Json, request: HorizonRequest, first: SinglePeriod, plan: P
     """Add the explanation, and the warnings of any horizon ahead of the model's own."""
     periods = request.periods
     span = "without end" if periods is None else f"over {periods} periods" if periods > 1 else "over one period"
-    solution["explanation"] = explain.pair(solution, cost_of=f" for the plan {span}")
+    sentences = explain.pair(solution, cost_of=f" for the plan {span}")
+    solution["explanation"] = sentences if periods == 1 else f"{sentences} {_scope_sentence(request)}"
     found = notices.about_products(request.products)
     if not plan.on_target:
         found.append(notices.approximate(solution["error_estimate"]))
@@ -87,6 +88,12 @@ def finish(solution: Json, request: HorizonRequest, first: SinglePeriod, plan: P
             found.append(notices.negative_tail(name, share.item()))
     solution["warnings"] = [*found, *_without_effect(request), *warnings]
     return solution
+
+
+def _scope_sentence(request: HorizonRequest) -> str:
+    delayed = isinstance(request, WrongProductMultiPeriodRequest) and request.lead_time
+    served = "the period in which this order arrives" if delayed else "this period alone"
+    return f"The service is that of {served}; ask again next period with the new stock."
 
 
 def _without_effect(request: HorizonRequest) -> Iterator[Json]:
@@ -98,10 +105,14 @@ def _without_effect(request: HorizonRequest) -> Iterator[Json]:
 
 
 def about_limits(
-    products: Sequence[ProductTerms], terms: Pair, plan: Plan, rough: Callable[[Pair], Plan]
+    products: Sequence[ProductTerms],
+    terms: Pair,
+    demand_steps: Iterable[float | None],
+    plan: Plan,
+    rough: Callable[[Pair], Plan],
 ) -> list[Json]:
     """What minimums and packs do, from a `rough` plan without them. It is said only where it is beyond both errors."""
-    limited = [bool(product.min_order or product.pack_size) for product in products]
+    limited = [_is_limited(*own) for own in zip(products, demand_steps, strict=True)]
     if not any(limited):
         return []
     first, second = (
@@ -120,3 +131,10 @@ def about_limits(
     if sure > _COSTLY_SHARE * abs(free.cost):
         found.append(notices.costly_limit(products, extra, free.order.tolist()))
     return found
+
+
+def _is_limited(product: ProductTerms, demand_step: float | None) -> bool:
+    """Buying whole units of what sells in whole units is no limit that a buyer could lift."""
+    if product.pack_size == 1 and demand_step is not None and demand_step % 1 == 0:
+        return product.min_order > 1
+    return bool(product.min_order or product.pack_size)

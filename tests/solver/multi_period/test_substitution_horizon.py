@@ -158,6 +158,17 @@ def test_a_large_overstock_only_runs_down():
     assert_covers(solution, 2 * (1e5 / 0.1 - 50 / 0.1**2))
 
 
+def test_an_overstock_does_not_move_the_levels_from_empty_stock():
+    solution = solve(products=pair(0, demand=normal(50, 10), on_hand=1e5, salvage_value=4), periods=2)
+    assert levels(solution) == pytest.approx(stats.norm.ppf(8 / 9, 50, 10), abs=0.1)
+
+
+def test_an_endless_plan_that_builds_stock_ahead_is_exact():
+    products = pair(0, demand=empirical([0, 3], [3, 1]), max_order=1, pack_size=1, holding_cost=0.3, unit_cost=1)
+    solution, long = solve(products=products, discount=0.7), solve(products=products, discount=0.7, periods=60)
+    assert (solution["status"], solution["expected_cost"]) == ("optimal", pytest.approx(long["expected_cost"]))
+
+
 def test_a_maximum_below_the_peak_builds_stock_ahead(hide_lattices):
     products = pair(0, demand=empirical([0, 12], [3, 1]), max_order=4, pack_size=1, holding_cost=0.05, unit_cost=1)
     request = {"products": products, "periods": 6}

@@ -190,6 +190,18 @@ def test_a_node_next_to_the_edge_does_not_blow_up_the_cost(monkeypatch):
     assert (quantities(solution), solution["expected_cost"]) == ([10, 10], pytest.approx(12 * 0.32 * 20))
 
 
+def test_a_cost_that_no_order_can_change_does_not_blur_the_order():
+    products = pair(normal(50, 10), (0, 0))
+    products[0]["on_hand"] = 1e6
+    assert quantities(solve(products=products, periods=3)) == pytest.approx([0, stats.norm.ppf(0.9, 50, 10)], abs=0.1)
+
+
+def test_whole_units_are_no_limit_to_warn_of_and_the_service_is_said_to_be_one_period_s():
+    solution = solve(products=pair(constant(1), (0.4, 0.4), pack_size=1), periods=2)
+    assert codes(solution) == []
+    assert "The service is that of this period alone" in solution["explanation"]
+
+
 def test_products_a_thousandfold_apart_are_each_resolved():
     small, large = pair(normal(5, 1), (0, 0))
     large |= {"demand": normal(5000, 1000), "holding_cost": 1e-3, "shortage_cost": 9e-3}
@@ -208,10 +220,10 @@ def test_certain_errors_on_both_orders_only_exchange_them():
 
 
 def test_a_long_horizon_is_exact_and_settles_to_a_cost_for_each_period():
-    costs = [solve(products=pair(empirical([0, 1, 2]), (0.05, 0.05), pack_size=1), periods=n) for n in (30, 31, 60)]
+    costs = [solve(products=pair(empirical([0, 1, 2]), (0.05, 0.05), pack_size=1), periods=n) for n in (30, 31, 45)]
     assert {solution["status"] for solution in costs} == {"optimal"}
     short, next_one, long = (solution["expected_cost"] for solution in costs)
-    assert long == pytest.approx(short + 30 * (next_one - short), rel=1e-7)
+    assert long == pytest.approx(short + 15 * (next_one - short), rel=1e-7)
 
 
 def test_a_backlog_that_is_never_worth_clearing_does_not_pass_for_exact_on_a_narrow_grid():

@@ -70,7 +70,11 @@ def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Po
         levels = enumerate(listed(plan.levels.T), start=1)
         solution["levels_by_period"] = [{"period": period, "order_up_to": own} for period, own in levels]
     warnings = horizon.about_limits(
-        request.products, problem.terms, plan, lambda terms: substitution.solve_roughly(replace(problem, terms=terms))
+        request.products,
+        problem.terms,
+        problem.demand.steps(),
+        plan,
+        lambda terms: substitution.solve_roughly(replace(problem, terms=terms)),
     )
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
 

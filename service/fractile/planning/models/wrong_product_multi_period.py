@@ -12,6 +12,7 @@ from fractile.planning.solution import fill_rates, listed
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period import myopic, wrong_product
+from fractile.solver.multi_period.lattice import step_of
 from fractile.solver.multi_period.policy import Policy
 from fractile.solver.multi_period.wrong_product import MixUpProblem
 from fractile.solver.multi_period.wrong_product.problem import levels_after
@@ -97,7 +98,11 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
         own["fill_rate"] = rate
     add_outcomes([solution], outcomes, first.fee)
     warnings = horizon.about_limits(
-        request.products, problem.terms, plan, lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms))
+        request.products,
+        problem.terms,
+        map(step_of, problem.demands),
+        plan,
+        lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms)),
     )
     if request.recourse_cost is not None and not any(problem.error_probabilities):
         warnings.append(notices.no_effect("/recourse_cost", "both error probabilities are 0"))

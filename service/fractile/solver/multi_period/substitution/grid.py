@@ -17,6 +17,7 @@ from fractile.solver.multi_period.terms import Terms, per_product
 _FIRST_CELLS = 72
 _MOST_FITS = 12
 _MOST_WORK = 2e8
+_LONGEST_WAIT = 500
 _RARE = 1e-11
 _RARELY_VISITED = 1e-6
 
@@ -43,12 +44,15 @@ def exact_lattice(problem: SwitchingProblem) -> tuple[Floats, Floats] | None:
         if steps[0] is None or steps[1] is None:
             return None
         steps = [common_step([steps[own], problem.rates[1 - own] * (steps[1 - own] or 0)]) for own in (0, 1)]
-    tops = [
-        _highest_level(terms, own, problem.periods)
-        for terms, own in zip(problem.terms, _asked(problem, most), strict=True)
-    ]
+    tops = [_highest_level(problem, *own) for own in zip(problem.terms, _asked(problem, most), strict=True)]
     # Demand past the top would be folded into the other product's, where it need not fall on a node.
     return None if None in steps else (np.maximum(tops, most), np.array([step or 1.0 for step in steps]))
+
+
+def is_overstocked(problem: SwitchingProblem) -> bool:
+    """Whether an opening stock is several times its product's demand, and so decides how high its axis goes."""
+    usual = np.maximum(problem.demand.spans(0.1)[1], problem.demand.means)
+    return bool((problem.opening_stock[:, 0] > 3 * usual).any())
 
 
 def _asked(problem: SwitchingProblem, demands: Floats) -> Floats:
@@ -57,16 +61,26 @@ def _asked(problem: SwitchingProblem, demands: Floats) -> Floats:
     return demands + (demands * problem.rates)[::-1]
 
 
-def _highest_level(terms: Terms, asked: float, periods: int | None) -> float:
+def _highest_level(problem: SwitchingProblem, terms: Terms, asked: float) -> float:
     """Stock past one period's needs and two minimums could as well be bought later, unless the maximum forbids it."""
     if not terms.high:
         return terms.on_hand
-    enough, horizon = asked + 2 * terms.smallest_order, periods or math.inf
+    enough, periods = asked + 2 * terms.smallest_order, problem.periods
     if periods and terms.salvage_value > terms.unit_cost + terms.holding_cost:
         return terms.on_hand + periods * terms.high
     if terms.high < enough:
-        enough = min(horizon * asked + 2 * terms.smallest_order if asked else 0, terms.on_hand + horizon * terms.high)
+        ahead = _longest_wait(problem, terms) * asked + 2 * terms.smallest_order if asked else 0
+        enough = min(ahead, terms.on_hand + (periods or math.inf) * terms.high)
     return max(enough, terms.on_hand)
+
+
+def _longest_wait(problem: SwitchingProblem, terms: Terms) -> float:
+    """The periods after which a unit that is still unsold has cost more than any sale can bring."""
+    gain = per_product(problem.terms, "selling_price").max() + per_product(problem.terms, "shortage_cost").max()
+    weights = problem.discount ** np.arange(1 + (problem.periods or _LONGEST_WAIT))
+    spent = terms.unit_cost + terms.holding_cost * weights[:-1].cumsum()
+    too_long = np.flatnonzero(spent > gain * weights[1:])
+    return too_long[0] + 1.0 if too_long.size else problem.periods or math.inf
 
 
 def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:

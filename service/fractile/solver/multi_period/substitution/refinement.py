@@ -1,10 +1,12 @@
 """Solves a substitution horizon: exactly if one grid can hold every stock, and otherwise on finer and finer ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
-from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice
+from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice, is_overstocked
 from fractile.solver.multi_period.substitution.problem import SwitchingPlan, SwitchingProblem
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.terms import per_product
@@ -28,7 +30,12 @@ _SPARSE_MARGINS = 1.5, 2e-4
 def solve(problem: SwitchingProblem) -> SwitchingPlan:
     """The best plan for a problem that has a finite optimum."""
     problem = problem.without_hopeless_orders()
-    return _solve_exactly(problem) or solve_on_grids(problem)
+    plan = _solve_exactly(problem) or solve_on_grids(problem)
+    if problem.periods and plan.error is not None and is_overstocked(problem):
+        # A grid that is stretched to hold the opening stock is too coarse for the levels from empty stock.
+        first, second = (replace(terms, on_hand=0.0) for terms in problem.terms)
+        return replace(plan, levels=solve(replace(problem, terms=(first, second))).levels)
+    return plan
 
 
 def solve_roughly(problem: SwitchingProblem) -> SwitchingPlan:

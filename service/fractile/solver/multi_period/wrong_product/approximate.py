@@ -4,6 +4,7 @@ Orders are not tied to the grid, so one method serves real numbers and packs of 
 have a finer grid than the stocks, since their cost is more sharply curved and far cheaper to compute.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,8 @@ _MOST_NODES = 300
 _LEVELS_PER_STOCK = 4
 # Each grid has from this many times the nodes of the one before, on each axis, to that many.
 _LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.0
+# The error of a smooth problem is foreseeable, so it can go to its last grid in one stride.
+_MOST_SMOOTH_GROWTH = 3.2
 # Orders priced on all grids together: about ten seconds.
 _MOST_EVALUATIONS = 9e7
 _MOST_TABLE_ENTRIES = 6e6
@@ -66,16 +69,35 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
             error, allowed = _error(problem, rulers, trial, costs, growth), accuracy * abs(trial.cost) + negligible
             if (error <= allowed and len(costs) >= least_grids) or affordable < _LEAST_GROWTH:
                 return replace(trial.schedule.plan(trial.parts, error), negligible=negligible)
-            if len(costs) == 2 and not (problem.is_kinked or problem.is_lumpy):
-                # The first grid is not adapted, so its distance from the second says little about the third.
-                error = 2 * sum(losses.sum() for losses in trial.losses)
-            growth = 1.2 * (error / allowed) ** 0.5 if len(costs) > 2 or not problem.is_kinked else _MOST_GROWTH
-        growth = max(min(growth, affordable, _MOST_GROWTH), _LEAST_GROWTH)
+            growth = _growth(problem, trial, len(costs), error, allowed)
+        growth = max(min(growth, affordable), _LEAST_GROWTH)
         count *= growth
         precision = _FIRST_PRECISION * (_FIRST_NODES / count) ** 2
-        trial = _solve_on(problem, _nodes(rulers, count, trial), precision, abs(trial.cost) / weight + 1e-6 * turnover)
+        scale = min(abs(trial.cost) / weight, _at_stake(problem)) + 1e-6 * turnover
+        trial = _solve_on(problem, _nodes(rulers, count, trial), precision, scale)
         costs.append(trial.cost)
         work += trial.evaluations
+
+
+def _at_stake(problem: MixUpProblem) -> float:
+    """About the most that an order can change in a period. An overstock or a dear purchase costs far more anyway."""
+    stake = 0.0
+    for terms, demand in zip(problem.terms, problem.covered, strict=True):
+        margin = max(terms.selling_price - terms.unit_cost, 0) * problem.lost_sales
+        interest = (1 - problem.discount) * terms.unit_cost
+        stake += (terms.holding_cost + terms.shortage_cost + margin + interest) * (demand.mean + demand.sd).item()
+    return stake or math.inf
+
+
+def _growth(problem: MixUpProblem, trial: Trial, grids: int, error: float, allowed: float) -> float:
+    """By how much the next grid should grow to be the last."""
+    if grids == 2 and problem.is_kinked:
+        return _MOST_GROWTH
+    if grids == 2 and not problem.is_lumpy:
+        # The first grid is not adapted, so its distance from the second says little about the third.
+        lost = sum(losses.sum() for losses in trial.losses)
+        return min(1.05 * math.sqrt(1 + 1.5 * lost / allowed), _MOST_SMOOTH_GROWTH)
+    return min(1.2 * math.sqrt(error / allowed), _MOST_GROWTH)
 
 
 def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Floats]:
