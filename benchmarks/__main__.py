@@ -12,7 +12,8 @@ PARTS = ("models", "peers", "single_requests", "batches", "multi_period", "sweep
 def main(parts: list[str]) -> None:
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")
-    unit_seconds = measure_unit()
+    # A shared machine has slow spells, and a unit measured in one would flatter every figure.
+    unit_seconds = min(measure_unit() for _ in range(10))
     print(f"U = {unit_seconds * 1e6:.0f} µs, Python {platform.python_version()}\n")
     print("| What | Measured | Target |\n|---|---|---|", flush=True)
     for part in parts or PARTS:

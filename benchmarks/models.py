@@ -1,5 +1,7 @@
 """Each single-period model's time for a problem, alone and through a batch."""
 
+from collections.abc import Iterator
+
 from benchmarks import batches, catalogue, solvers
 from benchmarks.serving import serving
 
@@ -16,17 +18,14 @@ _KINDS = {
 _VARIANTS = {"normal": ("", 1), "gamma": (", gamma", 5), "packs": (", packs", 5), "empirical": (", 365 values", 5)}
 
 
-def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
+def rows(unit_seconds: float) -> Iterator[tuple[str, str, str]]:
     """One row for each model and kind of demand."""
-    found = []
     with serving(workers=1) as url:
         for variant, (suffix, allowance) in _VARIANTS.items():
             for kind, (name, for_solver, for_batch) in _KINDS.items():
                 requests = catalogue.requests(kind, variant, _PROBLEMS)
-                repeats = 1 if variant == "empirical" and kind == "substitution" else 2
-                alone = solvers.seconds_each(kind, requests, repeats) / unit_seconds
+                alone = solvers.seconds_each(kind, requests) / unit_seconds
                 problems = [{catalogue.model_key(kind): request} for request in requests]
-                whole = batches.seconds_each(url, problems, repeats) / unit_seconds
+                whole = batches.seconds_each(url, problems) / unit_seconds
                 target = f"{for_solver * allowance:g} U, {for_batch * allowance:g} U"
-                found.append((name + suffix, f"solver {alone:.2g} U, batch {whole:.2g} U", target))
-    return found
+                yield name + suffix, f"solver {alone:.2g} U, batch {whole:.2g} U", target
