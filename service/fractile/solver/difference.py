@@ -14,7 +14,7 @@ from fractile.solver.arrays import Floats, Ints, clip, least_of, rows_where, tid
 from fractile.solver.descent import descend
 from fractile.solver.limits import OrderLimits
 
-_GAP = 3e-7
+_GAP = 7e-7
 _GAP_BETWEEN_PACKS = 1e-11
 _MOST_STRETCHES = 4000
 _MOST_ROUNDS = 200
@@ -43,11 +43,14 @@ def minimise(curve: Difference, limits: OrderLimits, start: Floats, scales: Scal
     """The best order in each range, which must not be empty, and how much lower the function might still go."""
     local = descend(curve, start, limits.low, limits.high, scales.spread).position
     local = tidy(local, np.maximum(local, scales.spread))
-    points = np.array([limits.low, *limits.neighbours(local), _far_enough(curve, limits, local, scales)]).T
+    farthest = _far_enough(curve, limits, local, scales)
+    points = np.array([limits.low, *limits.neighbours(local), farthest[0]]).T
     is_new = np.ones(points.shape, np.bool_)
-    is_new[:, 1:] = points[:, 1:] > points[:, :-1]
-    owner = is_new.nonzero()[0]
-    probed = _probe(curve, owner, points[is_new])
+    is_new[:, :-1] = points[:, :-1] < points[:, 1:]
+    owner, kind = is_new.nonzero()
+    probed = farthest[:, owner]
+    if (nearer := rows_where(kind < 3)).size:
+        probed[:, nearer] = _probe(curve, owner[nearer], points[is_new][nearer])
     best = np.full((2, start.size), np.inf)
     _record_best(best, owner, probed)
     first_best, inner = best[0].copy(), rows_where(owner[1:] == owner[:-1])
@@ -75,13 +78,13 @@ def _record_best(best: Floats, owner: Ints, probed: Floats) -> None:
 
 
 def _far_enough(curve: Difference, limits: OrderLimits, local: Floats, scales: Scales) -> Floats:
-    """An order beyond which the function only rises."""
-    far, rows, stride = local.copy(), np.arange(local.size), 4.0
+    """The probe at an order beyond which the function only rises."""
+    far, rows, stride = np.empty((4, local.size)), np.arange(local.size), 4.0
     while rows.size:
         own = limits.take(rows)
-        far[rows] = np.minimum(own.round_up(local[rows] + stride * scales.spread[rows]), own.high)
-        slope = _probe(curve, rows, far[rows])[2]
-        rows, stride = rows[(slope < scales.steepest[rows]) & (far[rows] < np.minimum(own.high, 1e15))], 4 * stride
+        order = np.minimum(own.round_up(local[rows] + stride * scales.spread[rows]), own.high)
+        far[:, rows] = _probe(curve, rows, order)
+        rows, stride = rows[(far[2, rows] < scales.steepest[rows]) & (order < np.minimum(own.high, 1e15))], 4 * stride
     return far
 
 

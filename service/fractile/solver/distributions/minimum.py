@@ -126,15 +126,17 @@ class _Fitted(_Minimum):
     def tail(self, y: Floats) -> Tail:
         inside = clip(y, self.marks[0], self.marks[-1])
         centre, rate, loss, *powers = self.table.look_up(self.row, inside)
-        position, slope, half_bend = (inside - centre) * rate, np.zeros(loss.shape), np.zeros(loss.shape)
+        position, slope = (inside - centre) * rate, np.zeros(loss.shape)
         for power in powers:
-            half_bend *= position
-            half_bend += slope
             slope *= position
             slope += loss
             loss *= position
             loss += power
-        pdf = np.maximum(2 * half_bend * rate * rate, 0) * (y >= inside)
+        # The density only steers Newton's method, so the low powers are enough.
+        bend = (((30 * powers[-7] * position + 20 * powers[-6]) * position + 12 * powers[-5]) * position) + 6 * powers[
+            -4
+        ]
+        pdf = np.maximum((bend * position + 2 * powers[-3]) * rate * rate, 0) * (y >= inside)
         sf = clip(-slope * rate, (y <= self.marks[0]) * 1.0, 1)
         return Tail(np.maximum(loss, 0) + np.maximum(inside - y, 0), sf, pdf)
 
