@@ -12,10 +12,11 @@ from fractile.planning.solve import solve_one
 _MOST_UNITS = 10_000
 # In a process of its own, since a peak includes whatever ran before. Linux counts in kilobytes and macOS in bytes.
 _PEAK_MEMORY = """
-import json, resource, sys
+import json, sys
+from benchmarks.memory import peak_megabytes
 from benchmarks.multi_period import solve
 solve(*json.load(sys.stdin))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+print(peak_megabytes())
 """
 
 

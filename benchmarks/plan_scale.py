@@ -6,8 +6,6 @@ python -m benchmarks.plan_scale [--items 10000]
 import argparse
 import datetime
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.memory import peak_megabytes
 from fractile.planning.plan import make_plan
 from fractile.schemas.plan import FILE_ROLES, PlanOptions
 
@@ -65,10 +64,10 @@ def _plan(folder: Path, kind: str) -> tuple[float, float]:
     files, options = {role: (folder / f"{role}.csv").read_bytes() for role in roles}, PlanOptions(columns=columns)
     start = time.perf_counter()
     plan = make_plan(files, options, "xlsx")
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, peak = time.perf_counter() - start, peak_megabytes()
     if plan.failed > plan.planned / 100:
         raise RuntimeError(f"{plan.failed} items have an error, so the time is not that of a plan.")
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, peak
 
 
 def measure(count: int) -> list[tuple[float, float]]:
