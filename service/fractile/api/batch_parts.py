@@ -36,12 +36,17 @@ class Items(NamedTuple):
     lone_id: str | None = None
 
 
+def count_parts(problems: int, workers: int) -> int:
+    """The fewest parts that are small enough and equally many for each worker."""
+    return workers * math.ceil(problems / (workers * PROBLEMS_IN_A_PART))
+
+
 def split(body: bytes, workers: int, limits: Limits) -> list[Items]:
     """The batch in parts, as many for each worker. Lone items come last, those with the fewest periods first."""
     _refuse_early_if_too_long(body, limits)
     items = batch.read_items(decode(body, limits), limits)
     lone = {at: rank for at, item in enumerate(items) if (rank := _slowness(item)) is not None}
-    count = workers * math.ceil(len(items) / (workers * PROBLEMS_IN_A_PART))
+    count = count_parts(len(items), workers)
     cuts = {len(items), *(len(items) * part // count for part in range(count)), *lone, *(at + 1 for at in lone)}
     runs = [(start, end) for start, end in itertools.pairwise(sorted(cuts)) if start not in lone]
     return [

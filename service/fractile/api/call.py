@@ -89,6 +89,10 @@ class Call:
         if quick and request is not None:
             with contextlib.suppress(TooSlowError):
                 return json_reply(await self.service.quick.run(partial(function, request)))
+        return await self.answer_on_worker(schema, function)
+
+    async def answer_on_worker(self, schema: type[Parsed], function: Callable[[Parsed], Any]) -> Response:
+        """The last step of `answer`, for a route that has already checked a small body."""
         return json_reply(await self.run(_answer, schema, function, await self.body(), self.limits))
 
     async def run(self, function: Callable[..., T], *arguments: Any) -> T:

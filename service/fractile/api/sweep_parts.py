@@ -1,11 +1,10 @@
 """Spreads a sweep's points over the workers. The server process only ever holds their answers as bytes."""
 
-import math
 import pickle
 from functools import partial
 from typing import NamedTuple
 
-from fractile.api.batch_parts import PROBLEMS_IN_A_PART, SEVERAL_PERIODS
+from fractile.api.batch_parts import SEVERAL_PERIODS, count_parts
 from fractile.api.decoding import decode
 from fractile.errors import FractileError
 from fractile.executors import Job
@@ -33,7 +32,7 @@ def split(body: bytes, workers: int, limits: Limits) -> Split:
         horizons = [place for place, axis in enumerate(request.axes) if "/periods" in axis.pointers]
         order = sorted(range(len(values)), key=lambda at: [values[at][place] for place in horizons])
         return Split(pickle.dumps(request), [range(at, at + 1) for at in order], lone=True)
-    count = min(workers * math.ceil(len(values) / (workers * PROBLEMS_IN_A_PART)), len(values))
+    count = min(count_parts(len(values), workers), len(values))
     # Dealt out like cards, since the hard points of a sweep lie together.
     return Split(pickle.dumps(request), [range(first, len(values), count) for first in range(count)], lone=False)
 

@@ -8,7 +8,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
 from fractile.errors import FieldError, FractileError
-from fractile.schemas.parsing import closest
+from fractile.schemas.parsing import suggest
 
 _LONGEST_NAME = 200
 _LONGEST_OPTION = 4096
@@ -75,9 +75,7 @@ class FormReader:
         for name, filename, pieces in self._parts:
             pointer = "/" + name.replace("~", "~0").replace("/", "~1")
             if name not in known:
-                match = closest(name, known)
-                hint = f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(known)}."
-                faults.append(FieldError(pointer, f"Unknown field '{name}'. {hint}"))
+                faults.append(FieldError(pointer, f"Unknown field '{name}'. {suggest(name, known)}"))
             elif name in self._options and sum(map(len, pieces)) > _LONGEST_OPTION:
                 faults.append(FieldError(pointer, f"Send a short text as '{name}', not a file."))
             elif name in self._options:

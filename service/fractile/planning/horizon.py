@@ -24,8 +24,6 @@ from fractile.solver.problem import SinglePeriod
 HorizonRequest = WrongProductMultiPeriodRequest | SubstitutionMultiPeriodRequest
 RequestT = TypeVar("RequestT", WrongProductMultiPeriodRequest, SubstitutionMultiPeriodRequest)
 
-_COSTLY_SHARE = 0.05
-
 
 def one_by_one(solve: Callable[[RequestT], tuple[Json, Policy]]) -> Callable[[Sequence[RequestT]], list[Answer]]:
     """A model's `solve`. Each horizon is an array computation of its own, and its refusal costs the others nothing."""
@@ -128,7 +126,7 @@ def about_limits(
         if limited[index] and plan.order[index] == 0 and free.order[index] > 0
         if sure > 0
     ]
-    if sure > _COSTLY_SHARE * abs(free.cost):
+    if sure > notices.COSTLY_SHARE * abs(free.cost):
         found.append(notices.costly_limit(products, extra, free.order.tolist()))
     return found
 

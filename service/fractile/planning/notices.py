@@ -10,6 +10,7 @@ from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import RandomYieldRequest, RecordInaccuracyRequest
 
 NEGATIVE_SHARE_ALLOWED = 0.01
+COSTLY_SHARE = 0.05
 
 
 def notice(code: str, detail: str) -> Json:
@@ -20,6 +21,11 @@ def notice(code: str, detail: str) -> Json:
 def no_effect(pointer: str, reason: str) -> Json:
     """A field that was sent and changes nothing."""
     return notice("no_effect", f"{pointer} has no effect: {reason}.")
+
+
+def idle_recourse() -> Json:
+    """A fee for deliveries that cannot be wrong."""
+    return no_effect("/recourse_cost", "both error probabilities are 0")
 
 
 def negative_tail(quantity: str, share: float) -> Json:

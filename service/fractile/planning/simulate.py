@@ -10,7 +10,7 @@ from fractile.planning import models
 from fractile.planning.model import Json
 from fractile.planning.playouts import PLAYOUTS
 from fractile.planning.registry import MODELS
-from fractile.planning.solve import solve_one
+from fractile.planning.solve import BREAKDOWNS, solve_one
 from fractile.schemas.problem import Problem
 from fractile.schemas.simulate import FEW_RUNS, SimulateRequest, periods_to_play
 from fractile.simulation.experiment import Sample, mean_of_highest, run, standard_error
@@ -69,7 +69,7 @@ def _solve_with_policy(problem: Problem) -> tuple[Json, Policy]:
         try:
             with np.errstate(all="ignore"):
                 return module.solve_with_policy(problem.request)
-        except (ArithmeticError, ValueError, IndexError):
+        except BREAKDOWNS:
             solve_one(problem.request)  # Turns a solver's breakdown into the refusal that the model's route gives.
             raise
     solution = solve_one(problem.request)

@@ -22,7 +22,6 @@ from fractile.solver.targets import Target
 AnyRequest = SingleProductRequest | WrongProductRequest | SubstitutionRequest
 
 _ACCURACY = 1e-6
-_COSTLY_SHARE = 0.05
 
 
 def aim_of(request: AnyRequest) -> Hashable:
@@ -147,7 +146,7 @@ def _price_limits(solved: Solved, target: Target | None, cost: Floats) -> None:
         products = solved.requests[rows[position]].products
         warning = notices.zero_by_limit(product_path(products, index), products[index], wanted[index, position])
         solved.warnings[rows[position]].append(warning)
-    for position in rows_where(extra > _COSTLY_SHARE * np.abs(free_cost)):
+    for position in rows_where(extra > notices.COSTLY_SHARE * np.abs(free_cost)):
         warning = notices.costly_limit(
             solved.requests[rows[position]].products, extra[position], list(wanted[:, position])
         )
@@ -165,9 +164,10 @@ def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_rati
     extra, positive = difference(cost, classical), (cost > 0) & (classical > 0)
     ratios = np.where(positive, [cost / classical, extra / cost], 0)
     figures = listed(np.array([real, classical, difference(real, cost), extra, *ratios]))
-    rates = listed(fill_rates(assessment, problem.mean_demand))
+    served = fill_rates(assessment, problem.mean_demand)
+    rates = listed(served)
     if target is not None and solved.requests[0].evaluate is None:
-        level = (fill_rates(assessment, problem.mean_demand) if target.is_fill_rate else assessment.in_stock)[0]
+        level = (served if target.is_fill_rate else assessment.in_stock)[0]
         solved.baseline_misses[:] = ((level < target.level - 1e-9) & (real < cost)).tolist()
     for row, (quantities, has_ratios) in enumerate(zip(listed(quantity, 15), positive.tolist(), strict=True)):
         if not exists[row]:

@@ -18,6 +18,8 @@ _LOG = logging.getLogger(__name__)
 # Enough problems to spread numpy's overhead, few enough to stay in the processor's cache.
 _GROUP_SIZE = 2500
 _TABLE_VALUES = 2_000_000
+# The ways in which an overflow can surface in a solver.
+BREAKDOWNS = (ArithmeticError, ValueError, IndexError)
 
 
 def solve_all(requests: Sequence[Request]) -> list[Answer]:
@@ -29,12 +31,17 @@ def solve_all(requests: Sequence[Request]) -> list[Answer]:
         groups[model.key, model.group(request), table_class].append(position)
     answers: dict[int, Answer] = {}
     for (_, _, table_class), positions in groups.items():
-        size = min(_GROUP_SIZE, max(_TABLE_VALUES // 4**table_class, 1))
+        size = group_size(table_class)
         for start in range(0, len(positions), size):
             part = positions[start : start + size]
             group = [requests[position] for position in part]
             answers.update(zip(part, _solve_group(model_of(group[0]), group), strict=True))
     return [answers[position] for position in range(len(requests))]
+
+
+def group_size(table_class: int) -> int:
+    """How many problems to solve at a time, given the `size_class` of their tables."""
+    return min(_GROUP_SIZE, max(_TABLE_VALUES // 4**table_class, 1))
 
 
 def solve_one(request: Request) -> Json:
@@ -53,8 +60,8 @@ def _solve_group(model: Model[Any], requests: Sequence[Request]) -> list[Answer]
     except FractileError as error:
         if len(requests) == 1:
             return [error]
-    except (ArithmeticError, ValueError, IndexError):
-        # An overflow can surface in many ways, and must not cost the other problems their answers.
+    except BREAKDOWNS:
+        # An overflow must not cost the other problems their answers.
         if len(requests) == 1:
             _LOG.exception("The %s solver broke down", model.key)
             return [unsolvable()]

@@ -130,7 +130,8 @@ def _fields_beside(schema: type[BaseModel], location: tuple[int | str, ...]) -> 
     return schema.model_fields
 
 
-def _suggest(name: str, known: list[str]) -> str:
+def suggest(name: str, known: list[str]) -> str:
+    """What to send in place of an unknown name."""
     match = closest(name, known)
     return f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(known)}."
 
@@ -141,13 +142,13 @@ def _remedy(schema: type[BaseModel], fault: ErrorDetails) -> str:
     if "remedy" in context:
         return context["remedy"]
     if kind == "extra_forbidden":
-        return f"Unknown field '{_printable(name)}'. {_suggest(name, list(_fields_beside(schema, fault['loc'])))}"
+        return f"Unknown field '{_printable(name)}'. {suggest(name, list(_fields_beside(schema, fault['loc'])))}"
     if kind == "missing":
         field = _fields_beside(schema, fault["loc"]).get(name)
         return f"Add '{name}', which is required. {(field and field.description) or ''}".strip()
     if kind in ("literal_error", "enum"):
         known = re.findall(r"'([^']+)'", context["expected"])
-        return f"{_echo(value)} is not known here. {_suggest(value if isinstance(value, str) else '', known)}"
+        return f"{_echo(value)} is not known here. {suggest(value if isinstance(value, str) else '', known)}"
     if kind == "less_than_equal" and context["le"] == 1:
         hint = f" For {float(value):g}%, send {float(value) / 100:g}." if float(value) <= 100 else ""
         return f"Send a fraction from 0 to 1, not a percentage; got {_echo(value)}.{hint}"

@@ -83,8 +83,7 @@ class WrongProduct(SinglePeriod):
     @property
     def probabilities(self) -> Floats:
         """The chance of each outcome."""
-        first, second = self.error_probability
-        return np.array([(1 - first) * (1 - second), first * (1 - second), (1 - first) * second, first * second])
+        return outcome_chances(*self.error_probability)
 
     def plain(self) -> tuple[Newsvendor, ...]:
         return tuple(Newsvendor((item,), demand) for item, demand in zip(self.items, self.demands, strict=True))
@@ -131,7 +130,7 @@ class WrongProduct(SinglePeriod):
 
     def outcomes(self, quantity: Floats) -> Outcomes:
         """The ways in which an order can arrive, and which of them to correct."""
-        received = _received(quantity)
+        received = received_by_outcome(quantity)
         kept = self._cost_of_keeping(received)
         corrected = self._corrects(kept, kept[0] + self._fee, quantity)
         return Outcomes(self.probabilities, received, kept, corrected)
@@ -142,7 +141,7 @@ class WrongProduct(SinglePeriod):
         return kept, corrected, self._corrects(kept, corrected, np.maximum(ordered, received))
 
     def assess(self, quantity: Floats) -> Assessment:
-        probability, kept, fees = self.probabilities, _received(quantity), 0.0 * quantity[0]
+        probability, kept, fees = self.probabilities, received_by_outcome(quantity), 0.0 * quantity[0]
         if self.fee is not None:
             corrected = self.outcomes(quantity).corrected
             kept, fees = np.where(corrected, quantity[:, None], kept), self.fee * (probability * corrected).sum(axis=0)
@@ -220,7 +219,7 @@ class WrongProduct(SinglePeriod):
 
     def _threshold(self, quantity: Floats, value: Floats, chance: Floats) -> Floats:
         """The most that any policy gains for each correction, given every policy's best orders and their value."""
-        kept = self._cost_of_keeping(_received(quantity))
+        kept = self._cost_of_keeping(received_by_outcome(quantity))
         gains = _POLICIES.T[:, :, None] * self.probabilities[:, None] * (kept - kept[0])
         gains_without_change = _POLICIES.T[:, :, None] * (self.probabilities * (kept - kept[0])[:, 0])[:, None]
         # The gain lies between these two, which keep their digits when the chance is too small for the difference.
@@ -229,7 +228,12 @@ class WrongProduct(SinglePeriod):
         return threshold * (threshold > 1e3 * ties.slack(value[0], self.rounding(quantity[:, 0])))
 
 
-def _received(quantity: Floats) -> Floats:
+def received_by_outcome(quantity: Floats) -> Floats:
     """What arrives of each product (first axis) in each outcome (second axis)."""
     first, second = quantity
     return np.array([[first, 0 * first, first + second, second], [second, first + second, 0 * first, first]])
+
+
+def outcome_chances(first: Floats | float, second: Floats | float) -> Floats:
+    """The chance of each outcome, from the two error probabilities."""
+    return np.array([(1 - first) * (1 - second), first * (1 - second), (1 - first) * second, first * second])

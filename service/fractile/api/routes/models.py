@@ -35,7 +35,7 @@ def _declare(model: Model[Any]) -> None:
         if request is not None and model.is_quick(request):
             with contextlib.suppress(TooSlowError):
                 return json_reply(await call.service.quick.solve(request))
-        return await call.answer(model.request, solve_one)
+        return await call.answer_on_worker(model.request, solve_one)
 
 
 for _model in MODELS.values():

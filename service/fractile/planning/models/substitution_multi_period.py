@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from fractile.planning import horizon
-from fractile.planning.arrays import distribution_or
 from fractile.planning.model import Json, Model
 from fractile.planning.models.substitution import problem_of
 from fractile.planning.solution import listed
@@ -13,7 +12,7 @@ from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.solver.multi_period import myopic, substitution
 from fractile.solver.multi_period.policy import Policy
 from fractile.solver.multi_period.substitution import JointDemand, SwitchingPlan, SwitchingProblem
-from fractile.solver.substitution import Substitution
+from fractile.solver.substitution import IndependentDemand, SplitDemand, Substitution
 
 _COFFEES = [
     {"sku": "beans-house", "unit_cost": 9, "selling_price": 15, "holding_cost": 0.3, "substitution_rate": 0.6},
@@ -62,7 +61,7 @@ def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Po
     checked = myopic.sold_back(first, discount) if periods is None else first
     horizon.refuse_unbounded(request.products, checked)
     rates = request.products[0].substitution_rate, request.products[1].substitution_rate
-    problem = SwitchingProblem(horizon.terms_of(first), _demand_of(request), rates, periods, discount)
+    problem = SwitchingProblem(horizon.terms_of(first), _demand_of(request, first), rates, periods, discount)
     plan = _plan(problem, first)
     assessment = first.assess(plan.order[:, None])
     solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, first.mean_demand)
@@ -86,15 +85,16 @@ def _plan(problem: SwitchingProblem, first: Substitution) -> SwitchingPlan:
     return steady or substitution.solve(problem)
 
 
-def _demand_of(request: SubstitutionMultiPeriodRequest) -> JointDemand:
+def _demand_of(request: SubstitutionMultiPeriodRequest, problem: Substitution) -> JointDemand:
+    """The demand of the single-period `problem`, in the form that the recursion takes."""
+    single = problem.demand
     if pairs := request.paired_demand:
         count = len(pairs.first)
         return substitution.Observed(np.array(pairs.first), np.array(pairs.second), np.full(count, 1 / count))
-    if request.total_demand is not None:
-        total, share = (distribution_or([each], 0.0) for each in (request.total_demand, request.first_share))
-        return substitution.split(total, share)
-    first, second = (distribution_or([product.demand], 0.0) for product in request.products)
-    return substitution.Independent((first, second))
+    if isinstance(single, SplitDemand):
+        return substitution.split(single.total, single.share)
+    assert isinstance(single, IndependentDemand)
+    return substitution.Independent((single.laws[0], single.laws[1]))
 
 
 MODEL: Model[SubstitutionMultiPeriodRequest] = Model(

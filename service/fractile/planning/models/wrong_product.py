@@ -75,7 +75,7 @@ def _solve(requests: Sequence[WrongProductRequest]) -> list[Answer]:
         add_outcomes(solved.solutions, outcomes, fee, None if fee is None else _thresholds(solved))
         if fee is not None:
             for row in (~solved.problem.error_probability.any(axis=0)).nonzero()[0]:
-                solved.warnings[row].append(notices.no_effect("/recourse_cost", "both error probabilities are 0"))
+                solved.warnings[row].append(notices.idle_recourse())
     return solved.finish([explain.pair(solution, "Wrong deliveries") for solution in solved.solutions])
 
 

@@ -15,8 +15,7 @@ from fractile.solver.multi_period import myopic, wrong_product
 from fractile.solver.multi_period.lattice import step_of
 from fractile.solver.multi_period.policy import Policy
 from fractile.solver.multi_period.wrong_product import MixUpProblem
-from fractile.solver.multi_period.wrong_product.problem import levels_after
-from fractile.solver.wrong_product import Outcomes, WrongProduct
+from fractile.solver.wrong_product import Outcomes, WrongProduct, received_by_outcome
 
 _GLOVES = [
     {
@@ -88,8 +87,7 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
     )
     one_period, first = first.mean_demand, replace(first, demands=problem.covered)
     plan = myopic.single_mix_up(first) if request.periods == 1 else wrong_product.solve(problem)
-    order = plan.order[:, None]
-    received = np.array(levels_after(0 * order, order)).swapaxes(0, 1)
+    received = received_by_outcome(plan.order[:, None])
     outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
     assessment = _assess(first, outcomes)
     solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, one_period)
@@ -105,7 +103,7 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
         lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms)),
     )
     if request.recourse_cost is not None and not any(problem.error_probabilities):
-        warnings.append(notices.no_effect("/recourse_cost", "both error probabilities are 0"))
+        warnings.append(notices.idle_recourse())
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
 
 

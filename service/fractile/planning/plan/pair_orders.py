@@ -18,12 +18,11 @@ from fractile.planning.attempt import Attempt
 from fractile.planning.model import Answer, Json
 from fractile.planning.models import substitution, wrong_product
 from fractile.planning.plan.pair_targets import Goal, meet_targets
-from fractile.planning.solve import solve_all
+from fractile.planning.solve import BREAKDOWNS, group_size, solve_all
 from fractile.solver.arrays import rows_where
 
 _PROBLEM_OF: dict[str, Any] = {"substitution": substitution.problem_of, "wrong_product": wrong_product.problem_of}
 _NO_TARGET = {"level": 0.0, "measure": ""}
-_TABLE_VALUES = 2_000_000
 # Tables of up to 4 ** 6 values are padded to one length, as a further group would cost more.
 _SMALLEST_TABLE_CLASS = 6
 
@@ -79,7 +78,7 @@ def _groups(searches: Sequence[Search]) -> Iterator[list[Search]]:
         kind = search.model, *map(family_of, demands), getattr(search.request, "recourse_cost", None) is None
         groups[kind, max(size_class(workload.table_size(*demands)), _SMALLEST_TABLE_CLASS)].append(search)
     for (_, table_class), members in groups.items():
-        size = max(_TABLE_VALUES // 4**table_class, 1)
+        size = group_size(table_class)
         yield from (members[start : start + size] for start in range(0, len(members), size))
 
 
@@ -87,7 +86,7 @@ def _find_orders(group: Sequence[Search]) -> None:
     try:
         with np.errstate(all="ignore"):
             _settle(group)
-    except (FractileError, ArithmeticError, ValueError, IndexError):
+    except (FractileError, *BREAKDOWNS):
         # An overflow in one pair must not cost the others their orders.
         if half := len(group) // 2:
             _find_orders(group[:half])

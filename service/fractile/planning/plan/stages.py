@@ -22,7 +22,7 @@ from fractile.planning.plan.pairs import Part, find_pairs, split
 from fractile.planning.plan.read_checks import read_counts, read_receipts
 from fractile.planning.plan.read_items import read_items
 from fractile.planning.plan.read_sales import read_sales
-from fractile.schemas.parsing import closest
+from fractile.schemas.parsing import suggest
 from fractile.schemas.plan import FILE_ROLES, PlanFormat, PlanOptions, setting_for
 from fractile.sheets.finding import Source
 from fractile.sheets.grid import SheetError
@@ -94,8 +94,7 @@ def _check(files: Mapping[str, bytes], options: PlanOptions) -> None:
         raise FractileError.at("/items", "Send the file items, and any of sales, receipts and counts.")
     for role, fields in _FIELDS.items():
         for name in options.headings_for(role).keys() - fields.keys():
-            match = closest(name, fields)
-            hint = f"Did you mean '{match}'?" if match else f"Use one of: {', '.join(fields)}."
+            hint = suggest(name, list(fields))
             raise FractileError.at("/columns", f"The {role} file has no field '{name[:60]}'. {hint}")
 
 

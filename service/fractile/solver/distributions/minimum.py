@@ -58,9 +58,6 @@ class _Minimum(Variable):
     def landmarks(self) -> Floats:
         return self.marks
 
-    def ends(self) -> tuple[Floats, Floats]:
-        return self.marks[0], self.marks[-1]
-
 
 def _marks(first: Variable, second: Variable) -> Floats:
     marks = np.concatenate([first.landmarks(), second.landmarks()])
@@ -133,10 +130,10 @@ class _Fitted(_Minimum):
             loss *= position
             loss += power
         # The density only steers Newton's method, so the low powers are enough.
-        bend = (((30 * powers[-7] * position + 20 * powers[-6]) * position + 12 * powers[-5]) * position) + 6 * powers[
-            -4
-        ]
-        pdf = np.maximum((bend * position + 2 * powers[-3]) * rate * rate, 0) * (y >= inside)
+        bend = 30 * powers[-7]
+        for degree in (5, 4, 3, 2):
+            bend = bend * position + degree * (degree - 1) * powers[-1 - degree]
+        pdf = np.maximum(bend * rate * rate, 0) * (y >= inside)
         sf = clip(-slope * rate, (y <= self.marks[0]) * 1.0, 1)
         return Tail(np.maximum(loss, 0) + np.maximum(inside - y, 0), sf, pdf)
 

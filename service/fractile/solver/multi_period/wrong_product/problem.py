@@ -12,6 +12,7 @@ from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions import Distribution
 from fractile.solver.multi_period.demand import own_atoms, total_over
 from fractile.solver.multi_period.terms import Pair, per_product
+from fractile.solver.wrong_product import outcome_chances
 
 # The cost from this period on, as a function of both stocks after the delivery.
 LevelCost = Callable[[Floats, Floats], Floats]
@@ -54,8 +55,7 @@ class MixUpProblem:
     @cached_property
     def chances(self) -> Floats:
         """Of the outcomes: as ordered, first wrong, second wrong and both wrong."""
-        first, second = self.error_probabilities
-        return np.array([(1 - first) * (1 - second), first * (1 - second), (1 - first) * second, first * second])
+        return outcome_chances(*self.error_probabilities)
 
     @cached_property
     def patterns(self) -> list[Pattern]:
