@@ -15,11 +15,12 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from fractile.planning.plan import DEFAULT_UNPACK_LIMIT, make_plan, vocabulary
-from fractile.planning.plan.catalogue import Catalogue
-from fractile.planning.plan.files import File
-from fractile.planning.plan.item import Item
-from fractile.planning.plan.read_sales import read_sales
+from fractile.order_sheet import DEFAULT_UNPACK_LIMIT, make_plan
+from fractile.order_sheet.item import Item
+from fractile.order_sheet.read import vocabulary
+from fractile.order_sheet.read.catalogue import Catalogue
+from fractile.order_sheet.read.files import File
+from fractile.order_sheet.read.read_sales import read_sales
 from fractile.schemas.plan import PlanOptions
 from fractile.sheets.finding import Source
 from fractile.sheets.headings import Shape

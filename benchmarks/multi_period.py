@@ -6,8 +6,8 @@ import sys
 from typing import Any
 
 from benchmarks.unit import best_time, measure_unit
-from fractile.planning.registry import MODELS
-from fractile.planning.solve import solve_one
+from fractile.models.registry import MODELS
+from fractile.models.solve import solve_one
 
 _MOST_UNITS = 10_000
 # In a process of its own, since a peak includes whatever ran before. Linux counts in kilobytes and macOS in bytes.

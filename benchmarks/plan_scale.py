@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.memory import peak_megabytes
-from fractile.planning.plan import make_plan
+from fractile.order_sheet import make_plan
 from fractile.schemas.plan import FILE_ROLES, PlanOptions
 
 DAYS = 100

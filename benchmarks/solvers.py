@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import catalogue
 from benchmarks.unit import best_time
-from fractile.planning.registry import MODELS
+from fractile.models.registry import MODELS
 from fractile.schemas.parsing import parse
 from fractile.solver.distributions import Empirical
 from fractile.solver.distributions.minimum import minimum_of
@@ -21,7 +21,7 @@ _GROUP_SIZE = 2500
 def work_of(kind: str, requests: list[catalogue.Json]) -> Callable[[], list[Any]]:
     """A function that solves the requests, and returns the assessment of each group."""
     key = catalogue.model_key(kind)
-    problem_of = importlib.import_module(f"fractile.planning.models.{key}").problem_of
+    problem_of = importlib.import_module(f"fractile.models.{key}").problem_of
     groups = []
     for start in range(0, len(requests), _GROUP_SIZE):
         parsed = [parse(MODELS[key].request, request) for request in requests[start : start + _GROUP_SIZE]]

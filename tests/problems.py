@@ -4,8 +4,8 @@ from typing import get_args
 
 import numpy as np
 
-from fractile.planning.registry import MODELS
-from fractile.planning.solve import solve_one
+from fractile.models.registry import MODELS
+from fractile.models.solve import solve_one
 from fractile.schemas.distribution import Family
 from fractile.schemas.parsing import parse
 

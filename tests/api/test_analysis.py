@@ -4,7 +4,7 @@ import pytest
 
 from fractile.api import sweep_parts
 from fractile.limits import DEFAULT_LIMITS
-from fractile.planning.sweep import answer_sweep
+from fractile.operations.sweep import answer_sweep
 
 PRODUCT = {"demand": {"type": "poisson", "mean": 6}, "holding_cost": 1, "shortage_cost": 9}
 PROBLEM = {"newsvendor": {"product": PRODUCT}}

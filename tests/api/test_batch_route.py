@@ -7,7 +7,7 @@ import pytest
 from fractile.api import batch_parts
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
-from fractile.planning.registry import MODELS
+from fractile.models.registry import MODELS
 from tests.servers import batch_of, newsvendor
 
 

@@ -1,4 +1,4 @@
-from tests.planning.plan.plans import EXAMPLES
+from tests.order_sheet.plans import EXAMPLES
 
 DOUBTFUL = b"Code;Frei;holding_cost;shortage_cost;demand_mean;demand_sd\nA;1.234;1;4;2000;0\n"
 

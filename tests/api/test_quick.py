@@ -9,7 +9,7 @@ import pytest
 from fractile.api import quick
 from fractile.api.interruption import Interruptible, TooSlowError
 from fractile.api.routes.registry import OPERATIONS
-from fractile.planning.solve import solve_all, solve_one
+from fractile.models.solve import solve_all, solve_one
 from fractile.schemas.parsing import parse
 from fractile.schemas.single_product import NewsvendorRequest
 from tests.servers import batch_of, newsvendor, read_metric

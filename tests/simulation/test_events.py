@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fractile.planning.playouts import PLAYOUTS
+from fractile.models.registry import MODELS
 from fractile.schemas.parsing import parse
 from fractile.schemas.problem import Problem
 from fractile.schemas.simulate import periods_to_play
@@ -25,7 +25,7 @@ def product(demand, **fields):
 
 def play(key, request, quantities, verdicts=(), runs=3):
     request = parse(Problem, {key: request}).request
-    return run(PLAYOUTS[key](request, FixedOrder(quantities, verdicts)), runs, periods_to_play(request), seed=0)
+    return run(MODELS[key].events(request, FixedOrder(quantities, verdicts)), runs, periods_to_play(request), seed=0)
 
 
 def test_newsvendor_pays_for_what_is_short_or_left():

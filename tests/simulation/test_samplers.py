@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fractile.planning.playouts import sampler_of
+from fractile.models.shared.events import sampler_of
 from fractile.schemas.distribution import Distribution
 from fractile.simulation import samplers
 

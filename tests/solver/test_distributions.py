@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from fractile.planning.arrays import distribution_of
+from fractile.models.shared.arrays import distribution_of
 from fractile.schemas.distribution import Distribution
-from fractile.solver import expectation, rules
 from fractile.solver.distributions.minimum import minimum_of
 from fractile.solver.distributions.tabulated import tabulated
+from fractile.solver.numerics import expectation, rules
 from tests import reference
 from tests.problems import constant, empirical, normal, uniform
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fractile.solver import difference
+from fractile.solver.numerics import difference
 from tests import reference
 from tests.problems import codes, constant, empirical, normal, quantities, solve
 

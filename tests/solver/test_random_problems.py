@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from fractile.planning.registry import MODELS
+from fractile.models.registry import MODELS
 from fractile.schemas.parsing import parse
 from tests import problems, reference
 from tests.problems import SINGLE_PERIOD, constant, empirical, quantities, solve
@@ -41,7 +41,7 @@ def test_cost_is_right_and_no_order_on_a_grid_is_cheaper(model, seed):
         grids.append(np.unique([*grid[:: grid.size // size + 1], *near]))
     orders = np.array([axis.ravel() for axis in np.meshgrid(*grids)])
     with np.errstate(all="ignore"):
-        problem = importlib.import_module(f"fractile.planning.models.{model}").problem_of(
+        problem = importlib.import_module(f"fractile.models.{model}").problem_of(
             [parse(MODELS[model].request, request)]
         )
         costs = problem.take(np.zeros(orders.shape[1], int)).cost(orders)

@@ -14,8 +14,8 @@ from fractile.api.decoding import decode
 from fractile.errors import FractileError
 from fractile.executors import Job
 from fractile.limits import Limits
-from fractile.planning import batch
-from fractile.planning.registry import MODELS
+from fractile.models.registry import MODELS
+from fractile.operations import batch
 from fractile.schemas.batch import BatchItem
 from fractile.schemas.parsing import parse, read_json
 

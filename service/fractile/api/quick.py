@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from fractile.api.interruption import Interruptible
 from fractile.executors.failures import overloaded
-from fractile.planning.model import Json
-from fractile.planning.solve import solve_all
+from fractile.models.model import Json
+from fractile.models.solve import solve_all
 from fractile.schemas.base import Request
 
 T = TypeVar("T")

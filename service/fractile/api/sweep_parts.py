@@ -9,9 +9,9 @@ from fractile.api.decoding import decode
 from fractile.errors import FractileError
 from fractile.executors import Job
 from fractile.limits import Limits
-from fractile.planning import sweep
-from fractile.planning.model import Answer
-from fractile.planning.sweep import points
+from fractile.models.model import Answer
+from fractile.operations import sweep
+from fractile.operations.sweep import points
 from fractile.schemas.parsing import parse
 from fractile.schemas.sweep import SweepFormat, SweepRequest
 

@@ -16,7 +16,7 @@ from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanQuery
 
 if TYPE_CHECKING:
-    from fractile.planning.plan import Plan
+    from fractile.order_sheet import Plan
 
 # Below this, starting worker processes takes longer than the plan.
 _BYTES_WORTH_WORKERS = 200_000
@@ -86,7 +86,7 @@ def plan(
 
 def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "Plan":
     from fractile.executors import open_executor  # The other commands need not load numpy.
-    from fractile.planning.plan import make_plan
+    from fractile.order_sheet import make_plan
 
     settings = load_settings()
     files = {role: path.read_bytes() for role, path in paths.items()}

@@ -8,11 +8,12 @@ from pydantic import BaseModel
 
 from fractile.client.calls import Calls
 from fractile.limits import DEFAULT_LIMITS, Limits
-from fractile.planning import batch, dock, estimate
-from fractile.planning.registry import MODELS
-from fractile.planning.simulate import simulate
-from fractile.planning.solve import solve_one
-from fractile.planning.sweep import answer_sweep
+from fractile.models import dock, estimate
+from fractile.models.registry import MODELS
+from fractile.models.solve import solve_one
+from fractile.operations import batch
+from fractile.operations.simulate import simulate
+from fractile.operations.sweep import answer_sweep
 from fractile.schemas.estimate import CountHistory, DeliveryHistory, DemandHistory, YieldHistory
 from fractile.schemas.parsing import parse, read_json
 from fractile.schemas.plan import PlanFormat, PlanOptions
@@ -48,6 +49,6 @@ class LocalClient(Calls):
         return answer_sweep(body, format, self._limits)
 
     def _plan(self, files: Mapping[str, bytes], options: PlanOptions, format: PlanFormat) -> bytes:
-        from fractile.planning.plan import make_plan  # Few callers need the libraries that read sheets.
+        from fractile.order_sheet import make_plan  # Few callers need the libraries that read sheets.
 
         return make_plan(files, options, format, limits=self._limits).content

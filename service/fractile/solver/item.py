@@ -1,6 +1,7 @@
 """A product's stock, costs and limits, and the one cost that every model shares."""
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -67,14 +68,31 @@ class Assessment(Batch):
     error: Floats | float = 0.0
 
 
+class CostPart(IntEnum):
+    """The rows of a cost breakdown. In lower case, their names are the fields of a reply's `cost_breakdown`."""
+
+    PURCHASE = 0
+    HOLDING = 1
+    SHORTAGE = 2
+    LOST_REVENUE = 3
+    SALVAGE = 4
+    RECOURSE = 5
+    BROKEN_COMMITMENT = 6
+
+
+def no_costs(*shape: int) -> Floats:
+    """A cost breakdown of zeros, shaped (`CostPart`, *shape), to add to."""
+    return np.zeros((len(CostPart), *shape))
+
+
 def cost_parts(items: tuple[Item, ...], assessment: Assessment) -> Floats:
-    """Purchase, holding, shortage, lost revenue, salvage, recourse and broken commitments, along the first axis."""
-    parts = np.zeros((7, assessment.quantity.shape[-1]))
+    """The cost breakdown of an assessment, shaped (`CostPart`, problem)."""
+    parts = no_costs(assessment.quantity.shape[-1])
     for index, item in enumerate(items):
-        parts[0] += item.unit_cost * assessment.paid_for[index]
-        parts[1] += item.holding_cost * assessment.leftover[index]
-        parts[2] += item.shortage_cost * assessment.unmet[index]
-        parts[3] += item.selling_price * assessment.unsold[index]
-        parts[4] -= item.salvage_value * assessment.leftover[index]
-    parts[5], parts[6] = assessment.fees, assessment.broken_commitments
+        parts[CostPart.PURCHASE] += item.unit_cost * assessment.paid_for[index]
+        parts[CostPart.HOLDING] += item.holding_cost * assessment.leftover[index]
+        parts[CostPart.SHORTAGE] += item.shortage_cost * assessment.unmet[index]
+        parts[CostPart.LOST_REVENUE] += item.selling_price * assessment.unsold[index]
+        parts[CostPart.SALVAGE] -= item.salvage_value * assessment.leftover[index]
+    parts[CostPart.RECOURSE], parts[CostPart.BROKEN_COMMITMENT] = assessment.fees, assessment.broken_commitments
     return parts

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver import ties
 from fractile.solver.arrays import Bools, Floats, round_significant
 from fractile.solver.item import Assessment
+from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import SingleProduct
 

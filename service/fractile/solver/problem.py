@@ -10,6 +10,11 @@ from fractile.solver.arrays import Batch, Bools, Floats, rows_where
 from fractile.solver.item import Assessment, Item, cost_parts
 from fractile.solver.limits import OrderLimits
 
+# The relative accuracy promised for the cost of one period.
+ACCURACY = 1e-6
+# An error bound is itself a difference of rounded costs, so it shows nothing below this many times their rounding.
+_ROUNDINGS_IN_A_BOUND = 1e3
+
 
 @dataclass(frozen=True)
 class Optimum(Batch):
@@ -74,6 +79,10 @@ class SinglePeriod(Batch, ABC):
         rates = (item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items)
         size = sizes.sum(axis=0) + sum(np.abs(item.on_hand) for item in self.items)
         return 1e-15 * size * sum(rates)
+
+    def is_approximate(self, quantity: Floats, cost: Floats, error: Floats) -> Bools:
+        """Whether a bound on the `error` of an order's cost is too wide for the promised `ACCURACY`."""
+        return error > ACCURACY * np.abs(cost) + _ROUNDINGS_IN_A_BOUND * self.rounding(quantity)
 
     def _runs_away(self, certain: Bools, doubtful: Bools) -> Bools:
         """`certain`, and the `doubtful` products for which a far larger order than the best one found is no worse.

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver import ties
 from fractile.solver.arrays import Bools, Floats, clip, rows_where, tidy
-from fractile.solver.descent import descend
 from fractile.solver.distributions import Constant, Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.limits import OrderLimits
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
+from fractile.solver.numerics import ties
+from fractile.solver.numerics.descent import descend
 from fractile.solver.problem import Optimum
 from fractile.solver.shortfall import Shortfall, shortfall
 from fractile.solver.single_product import SingleProduct, negative_share, normal_score

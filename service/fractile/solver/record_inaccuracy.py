@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver import difference, ties
 from fractile.solver.arrays import Bools, Floats, rows_where
 from fractile.solver.distributions import Distribution, Variable
 from fractile.solver.distributions.minimum import minimum_of
 from fractile.solver.item import Assessment, Item
 from fractile.solver.limits import OrderLimits
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
+from fractile.solver.numerics import difference, ties
 from fractile.solver.problem import Optimum
 from fractile.solver.shortfall import Shortfall, shortfall
 from fractile.solver.single_product import SingleProduct, negative_share, normal_score

@@ -11,7 +11,7 @@ import numpy as np
 
 from fractile.solver.arrays import Batch, Floats, Ints, clip
 from fractile.solver.distributions import Constant, Distribution, Variable
-from fractile.solver.expectation import expect
+from fractile.solver.numerics.expectation import expect
 
 
 class Shortfall(NamedTuple):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fractile.solver import ties
 from fractile.solver.arrays import Bools, Floats, clip
 from fractile.solver.distributions import Distribution, Variable
 from fractile.solver.item import Item
+from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
 
 # A stock this close to a demand, for its size, meets it: 0.9 * (10 / 0.9) must count as 10.

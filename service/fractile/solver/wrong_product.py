@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver import ties
 from fractile.solver.arrays import Batch, Bools, Floats, Ints, clip, rows_where
 from fractile.solver.distributions import Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
-from fractile.solver.pair import packs
-from fractile.solver.pair.surface import Surface, feasible_boxes
+from fractile.solver.numerics import ties
+from fractile.solver.numerics.pair import packs
+from fractile.solver.numerics.pair.surface import Surface, feasible_boxes
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import negative_share, nudge_of
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from fractile.errors import FractileError
-from fractile.planning.models.wrong_product_multi_period import solve_with_policy
+from fractile.models.wrong_product_multi_period import solve_with_policy
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.multi_period.wrong_product import approximate, exact
 from tests import problems, reference

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from fractile.api.openapi.document import build_document
 from fractile.api.openapi.older import to_openapi_30, to_swagger_20
-from fractile.planning.model import Json
+from fractile.models.model import Json
 
 DOCUMENTS: dict[str, Callable[[Json], Json]] = {
     "openapi.json": lambda document: document,

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from fractile.planning.model import Json
+from fractile.models.model import Json
 
 SCHEMAS = "#/components/schemas/"
 

@@ -10,7 +10,7 @@ from fractile.api.operations import Operation
 from fractile.api.replies import PROBLEM_JSON
 from fractile.api.routes import monitoring
 from fractile.api.routes.registry import OPERATIONS, ROUTERS
-from fractile.planning.model import Json
+from fractile.models.model import Json
 from fractile.schemas.error import ErrorDocument
 
 _INTRODUCTION = """\

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fractile.api.openapi.components import SCHEMAS
-from fractile.planning.model import Json
+from fractile.models.model import Json
 
 
 def to_openapi_30(document: Json) -> Json:

@@ -8,7 +8,7 @@ from fractile.api import sweep_parts
 from fractile.api.call import Call
 from fractile.api.operations import Router
 from fractile.api.replies import file_reply
-from fractile.planning import simulate, sweep
+from fractile.operations import simulate, sweep
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.sweep import SweepQuery, SweepReply, SweepRequest
 

@@ -10,7 +10,7 @@ from fractile.api.call import SMALL_BODY, Call
 from fractile.api.interruption import TooSlowError
 from fractile.api.operations import Router
 from fractile.api.replies import json_reply
-from fractile.planning import batch
+from fractile.operations import batch
 from fractile.schemas.batch import BatchReply, BatchRequest
 
 router = Router("Batch", "A whole catalogue in one call.")

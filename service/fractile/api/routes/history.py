@@ -6,8 +6,8 @@ from fractile.api.call import Call
 from fractile.api.operations import Router
 from fractile.api.replies import file_reply, json_reply
 from fractile.api.uploads import FileField
-from fractile.planning import estimate
-from fractile.planning.plan import make_plan
+from fractile.models import estimate
+from fractile.order_sheet import make_plan
 from fractile.schemas.estimate import (
     CountHistory,
     DeliveryHistory,

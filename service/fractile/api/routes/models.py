@@ -11,10 +11,10 @@ from fractile.api.call import Call
 from fractile.api.interruption import TooSlowError
 from fractile.api.operations import Router
 from fractile.api.replies import json_reply
-from fractile.planning import dock
-from fractile.planning.model import Model
-from fractile.planning.registry import MODELS
-from fractile.planning.solve import solve_one
+from fractile.models import dock
+from fractile.models.model import Model
+from fractile.models.registry import MODELS
+from fractile.models.solve import solve_one
 from fractile.schemas.solution import Solution
 from fractile.schemas.wrong_product import RecourseDecision, RecourseRequest
 

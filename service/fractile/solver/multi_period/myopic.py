@@ -8,9 +8,9 @@ import numpy as np
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.item import cost_parts
 from fractile.solver.multi_period.plan import TARGET_ACCURACY
-from fractile.solver.multi_period.substitution import SwitchingPlan, SwitchingProblem
+from fractile.solver.multi_period.substitution import SubstitutionHorizon, SubstitutionPlan
 from fractile.solver.multi_period.terms import per_product
-from fractile.solver.multi_period.wrong_product import MixUpPlan
+from fractile.solver.multi_period.wrong_product import WrongProductPlan
 from fractile.solver.problem import SinglePeriod
 from fractile.solver.substitution import Substitution
 from fractile.solver.wrong_product import WrongProduct
@@ -70,18 +70,20 @@ class BaseStock:
         return np.zeros(stock.shape[1], np.bool_)
 
 
-def single_mix_up(problem: WrongProduct) -> MixUpPlan:
+def single_mix_up(problem: WrongProduct) -> WrongProductPlan:
     """The plan of a horizon of one period."""
     order, parts, error = _solved(problem)
     outcomes = problem.outcomes(order[:, None])
-    return MixUpPlan(order, parts, error, OnePeriod(problem), outcomes.cost_if_kept[:, 0], outcomes.corrected[:, 0])
+    return WrongProductPlan(
+        order, parts, error, OnePeriod(problem), outcomes.cost_if_kept[:, 0], outcomes.corrected[:, 0]
+    )
 
 
-def single_switching(problem: Substitution) -> SwitchingPlan:
+def single_switching(problem: Substitution) -> SubstitutionPlan:
     """The plan of a horizon of one period."""
     order, parts, error = _solved(problem)
     policy, empty = OnePeriod(problem), not any(item.on_hand.item() for item in problem.items)
-    return SwitchingPlan(order, parts, error, policy, order[None] if empty else policy.order(0, np.zeros((2, 1))).T)
+    return SubstitutionPlan(order, parts, error, policy, order[None] if empty else policy.order(0, np.zeros((2, 1))).T)
 
 
 def _solved(problem: SinglePeriod) -> tuple[Floats, Floats, float | None]:
@@ -93,7 +95,7 @@ def _solved(problem: SinglePeriod) -> tuple[Floats, Floats, float | None]:
     return optimum.quantity[:, 0], parts, error if error > negligible else None
 
 
-def steady_plan(problem: SwitchingProblem, single: Substitution) -> SwitchingPlan | None:
+def steady_plan(problem: SubstitutionHorizon, single: Substitution) -> SubstitutionPlan | None:
     """The endless plan that orders up to the best levels of `sold_back`, if they can be reached in every period.
 
     No period can cost less than that one does, so a plan that always reaches its levels is optimal.
@@ -112,10 +114,10 @@ def steady_plan(problem: SwitchingProblem, single: Substitution) -> SwitchingPla
     if error > TARGET_ACCURACY * abs(parts.sum()):
         return None
     exact = error <= _SINGLE_PERIOD_ACCURACY * abs(parts.sum())
-    return SwitchingPlan(order - stock[:, 0], parts, None if exact else error, BaseStock(levels), levels.T)
+    return SubstitutionPlan(order - stock[:, 0], parts, None if exact else error, BaseStock(levels), levels.T)
 
 
-def _cost_of_returns(problem: SwitchingProblem, steady: Substitution, levels: Floats) -> float:
+def _cost_of_returns(problem: SubstitutionHorizon, steady: Substitution, levels: Floats) -> float:
     """A bound on what a period loses because demand below zero has left the stock above its level."""
     chance = sum(share.item() for share in steady.negative_shares(levels).values())
     if chance < 1e-12:

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats, rows_where
-from fractile.solver.pair.surface import Box, Surface
+from fractile.solver.numerics.pair.surface import Box, Surface
 from fractile.solver.substitution.flows import JointDemand
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.solver.arrays import Floats, Ints
 from fractile.solver.distributions import Distribution, Tail
-from fractile.solver.expectation import expect
+from fractile.solver.numerics.expectation import expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import Flows, JointDemand
 

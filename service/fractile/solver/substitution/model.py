@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractile.solver import ties
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions.base import NEGLIGIBLE
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
-from fractile.solver.pair.surface import feasible_boxes
+from fractile.solver.numerics import ties
+from fractile.solver.numerics.pair.surface import feasible_boxes
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import normal_score, nudge_of
 from fractile.solver.substitution import search

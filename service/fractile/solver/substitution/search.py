@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractile.solver import ties
 from fractile.solver.arrays import Floats, Ints, clip, rows_where, tidy
 from fractile.solver.limits import OrderLimits
-from fractile.solver.pair import convex, packs
-from fractile.solver.pair.surface import Box
+from fractile.solver.numerics import ties
+from fractile.solver.numerics.pair import convex, packs
+from fractile.solver.numerics.pair.surface import Box
 from fractile.solver.substitution.cost import Relaxation, SwitchingCost
 
 _GAP = 3e-7

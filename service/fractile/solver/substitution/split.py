@@ -11,7 +11,7 @@ import numpy as np
 
 from fractile.solver.arrays import Floats, Ints, clip
 from fractile.solver.distributions import Distribution
-from fractile.solver.expectation import expect
+from fractile.solver.numerics.expectation import expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import Flows, JointDemand, flows_at
 

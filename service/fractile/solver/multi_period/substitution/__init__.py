@@ -7,15 +7,15 @@ product alone, so the least `G` is a running minimum along each axis in turn. Ne
 """
 
 from fractile.solver.multi_period.substitution.joint_demand import Independent, JointDemand, Observed, split
-from fractile.solver.multi_period.substitution.problem import SwitchingPlan, SwitchingProblem
+from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
 from fractile.solver.multi_period.substitution.refinement import solve, solve_roughly
 
 __all__ = [
     "Independent",
     "JointDemand",
     "Observed",
-    "SwitchingPlan",
-    "SwitchingProblem",
+    "SubstitutionHorizon",
+    "SubstitutionPlan",
     "solve",
     "solve_roughly",
     "split",

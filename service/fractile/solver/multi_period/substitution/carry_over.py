@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from fractile.solver.arrays import Floats, clip
-from fractile.solver.multi_period.substitution.problem import SwitchingProblem
+from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon
 from fractile.solver.multi_period.tables import Axes
 
 _FEW_POINTS = 5000
@@ -19,7 +19,7 @@ class CarryOver:
     nobody switched, at its own levels. Between them they give every part of a period's cost.
     """
 
-    def __init__(self, problem: SwitchingProblem, axes: Axes) -> None:
+    def __init__(self, problem: SubstitutionHorizon, axes: Axes) -> None:
         self.shape, self.transforms = (axes[0].size, axes[1].size), 0
         steps = [axis.nodes[1] for axis in axes]
         first, second, mass = map(np.ravel, problem.demand.points((axes[0].nodes, axes[1].nodes), problem.rates))

@@ -8,7 +8,7 @@ import numpy as np
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.lattice import as_fraction, common_step
 from fractile.solver.multi_period.substitution.ordering import dips_around, rounding_in
-from fractile.solver.multi_period.substitution.problem import SwitchingProblem
+from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.tables import Axes, Axis
 from fractile.solver.multi_period.terms import Terms, per_product
@@ -30,7 +30,7 @@ def even_axes(tops: Floats, steps: Floats) -> Axes:
     return first, second
 
 
-def exact_lattice(problem: SwitchingProblem) -> tuple[Floats, Floats] | None:
+def exact_lattice(problem: SubstitutionHorizon) -> tuple[Floats, Floats] | None:
     """The tops and steps of a grid that holds every stock that a best policy can reach, if there is one."""
     least, most = problem.demand.spans(_RARE)
     steps = [
@@ -49,19 +49,19 @@ def exact_lattice(problem: SwitchingProblem) -> tuple[Floats, Floats] | None:
     return None if None in steps else (np.maximum(tops, most), np.array([step or 1.0 for step in steps]))
 
 
-def is_overstocked(problem: SwitchingProblem) -> bool:
+def is_overstocked(problem: SubstitutionHorizon) -> bool:
     """Whether an opening stock is several times its product's demand, and so decides how high its axis goes."""
     usual = np.maximum(problem.demand.spans(0.1)[1], problem.demand.means)
     return bool((problem.opening_stock[:, 0] > 3 * usual).any())
 
 
-def _asked(problem: SwitchingProblem, demands: Floats) -> Floats:
+def _asked(problem: SubstitutionHorizon, demands: Floats) -> Floats:
     """What can be asked of each product when the other has nothing."""
     demands = np.maximum(demands, 0)
     return demands + (demands * problem.rates)[::-1]
 
 
-def _highest_level(problem: SwitchingProblem, terms: Terms, asked: float) -> float:
+def _highest_level(problem: SubstitutionHorizon, terms: Terms, asked: float) -> float:
     """Stock past one period's needs and two minimums could as well be bought later, unless the maximum forbids it."""
     if not terms.high:
         return terms.on_hand
@@ -74,7 +74,7 @@ def _highest_level(problem: SwitchingProblem, terms: Terms, asked: float) -> flo
     return max(enough, terms.on_hand)
 
 
-def _longest_wait(problem: SwitchingProblem, terms: Terms) -> float:
+def _longest_wait(problem: SubstitutionHorizon, terms: Terms) -> float:
     """The periods after which a unit that is still unsold has cost more than any sale can bring."""
     gain = per_product(problem.terms, "selling_price").max() + per_product(problem.terms, "shortage_cost").max()
     weights = problem.discount ** np.arange(1 + (problem.periods or _LONGEST_WAIT))
@@ -83,7 +83,7 @@ def _longest_wait(problem: SwitchingProblem, terms: Terms) -> float:
     return too_long[0] + 1.0 if too_long.size else problem.periods or math.inf
 
 
-def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:
+def coarsest(problem: SubstitutionHorizon, precision: float) -> Recursion:
     """The recursion on the first grid, whose tops are moved until its policy has room to spare and not much more."""
     tops, may_shrink = _first_tops(problem), np.ones(2, np.bool_)
     # A product that is never stocked keeps an axis the size of its own demand, since a finer grid may stock it.
@@ -105,7 +105,7 @@ def coarsest(problem: SwitchingProblem, precision: float) -> Recursion:
     return recursion
 
 
-def _first_tops(problem: SwitchingProblem) -> Floats:
+def _first_tops(problem: SubstitutionHorizon) -> Floats:
     overage = min(
         terms.holding_cost
         + terms.unit_cost
@@ -149,7 +149,7 @@ def _lowest_of_each_hollow(values: Floats) -> Bools:
     return (np.diff(values, axis=0, prepend=np.inf) < -margin) & (np.diff(values, axis=1, prepend=np.inf) < -margin)
 
 
-def _steps(problem: SwitchingProblem, tops: Floats) -> Floats:
+def _steps(problem: SubstitutionHorizon, tops: Floats) -> Floats:
     """Like products share a step, so that the kink where one's stock just covers the other's need lies on nodes."""
     grains = problem.demand.grains()
     if tops.max() <= 2.5 * tops.min():

@@ -12,7 +12,7 @@ from fractile.solver.multi_period.terms import Pair, per_product
 
 
 @dataclass(frozen=True)
-class SwitchingProblem:
+class SubstitutionHorizon:
     """`rates` are the shares of each product's unserved customers who switch. With no `periods` there is no end."""
 
     terms: Pair
@@ -35,7 +35,7 @@ class SwitchingProblem:
 
 
 @dataclass(frozen=True)
-class SwitchingPlan(Plan):
+class SubstitutionPlan(Plan):
     """`levels` are each period's levels from empty stock, shaped (periods, 2). With no end, one row."""
 
     levels: Floats

@@ -15,7 +15,7 @@ from fractile.solver.multi_period.substitution.ordering import (
     missed_between_nodes,
     sharpened,
 )
-from fractile.solver.multi_period.substitution.problem import SwitchingProblem
+from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon
 from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
 from fractile.solver.multi_period.terms import Pair
 
@@ -77,7 +77,7 @@ class Recursion:
     A level's cost counts all of its stock as bought, and the leftovers as sold back at cost a period later.
     """
 
-    def __init__(self, problem: SwitchingProblem, axes: Axes, precision: float, start: Table | None = None) -> None:
+    def __init__(self, problem: SubstitutionHorizon, axes: Axes, precision: float, start: Table | None = None) -> None:
         self.problem, self.axes, self._precision = problem, axes, precision
         self.carry, self.nodes = CarryOver(problem, axes), axes[0].size * axes[1].size
         self._sweeps = int(_WORK_OF_SWEEPS / (self.carry.size + _WORK_OF_ONE_CALL))

@@ -7,7 +7,7 @@ import numpy as np
 from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice, is_overstocked
-from fractile.solver.multi_period.substitution.problem import SwitchingPlan, SwitchingProblem
+from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
 from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.terms import per_product
 
@@ -27,7 +27,7 @@ _SMOOTH_MARGINS = 0.6, 5e-5
 _SPARSE_MARGINS = 1.5, 2e-4
 
 
-def solve(problem: SwitchingProblem) -> SwitchingPlan:
+def solve(problem: SubstitutionHorizon) -> SubstitutionPlan:
     """The best plan for a problem that has a finite optimum."""
     problem = problem.without_hopeless_orders()
     plan = _solve_exactly(problem) or solve_on_grids(problem)
@@ -38,14 +38,14 @@ def solve(problem: SwitchingProblem) -> SwitchingPlan:
     return plan
 
 
-def solve_roughly(problem: SwitchingProblem) -> SwitchingPlan:
+def solve_roughly(problem: SubstitutionHorizon) -> SubstitutionPlan:
     """A plan from the two coarsest grids, for a fraction of the work."""
     coarse = coarsest(problem, _PRECISION)
     fine = _rescaled(coarse, np.full(2, 0.5))
     return _plan(fine, 3 * abs(fine.cost - coarse.cost) + _error_within(fine))
 
 
-def solve_on_grids(problem: SwitchingProblem, accuracy: float = TARGET_ACCURACY) -> SwitchingPlan:
+def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = TARGET_ACCURACY) -> SubstitutionPlan:
     """Halve the steps until the error is within `accuracy` of the cost, or the next grid would be too large."""
     recursion = coarsest(problem, _PRECISION)
     costs = [recursion.cost]
@@ -70,7 +70,7 @@ def solve_on_grids(problem: SwitchingProblem, accuracy: float = TARGET_ACCURACY)
     return _plan(recursion, changes.sum() + _error_within(recursion))
 
 
-def _solve_exactly(problem: SwitchingProblem) -> SwitchingPlan | None:
+def _solve_exactly(problem: SubstitutionHorizon) -> SubstitutionPlan | None:
     lattice = exact_lattice(problem)
     if lattice is None:
         return None
@@ -105,13 +105,13 @@ def _error_within(recursion: Recursion) -> float:
     return _unconverged(recursion) + margins + _negligible(recursion.problem) / 2
 
 
-def _negligible(problem: SwitchingProblem) -> float:
+def _negligible(problem: SubstitutionHorizon) -> float:
     """An error that counts as none even where the cost is zero."""
     sizes = np.abs(problem.demand.spans(0.01)[1]) + problem.opening_stock[:, 0]
     turnover = float(per_product(problem.terms, "money_per_unit") @ np.where(sizes > 0, sizes, 1e-3))
     return 1e-10 * turnover * total_weight(problem.discount, problem.periods)
 
 
-def _plan(recursion: Recursion, error: float | None) -> SwitchingPlan:
+def _plan(recursion: Recursion, error: float | None) -> SubstitutionPlan:
     schedule, parts, negligible = recursion.schedule, recursion.walk.parts, _negligible(recursion.problem)
-    return SwitchingPlan(schedule.first_order, parts, error, schedule, schedule.levels, negligible=negligible)
+    return SubstitutionPlan(schedule.first_order, parts, error, schedule, schedule.levels, negligible=negligible)

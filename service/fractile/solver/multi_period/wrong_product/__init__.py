@@ -10,18 +10,18 @@ where the stocks are likely to be, until the cost is known to 0.1% or the work a
 
 from fractile.solver.multi_period.wrong_product.approximate import solve_on_grids
 from fractile.solver.multi_period.wrong_product.exact import solve_exactly
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
-from fractile.solver.multi_period.wrong_product.recursion import MixUpPlan
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
+from fractile.solver.multi_period.wrong_product.recursion import WrongProductPlan
 
-__all__ = ["MixUpPlan", "MixUpProblem", "solve", "solve_roughly"]
+__all__ = ["WrongProductHorizon", "WrongProductPlan", "solve", "solve_roughly"]
 
 
-def solve(problem: MixUpProblem) -> MixUpPlan:
+def solve(problem: WrongProductHorizon) -> WrongProductPlan:
     """The best plan for a problem that has a finite optimum."""
     problem = problem.without_hopeless_orders()
     return solve_exactly(problem) or solve_on_grids(problem)
 
 
-def solve_roughly(problem: MixUpProblem) -> MixUpPlan:
+def solve_roughly(problem: WrongProductHorizon) -> WrongProductPlan:
     """A plan from the two coarsest grids, for a fraction of the work."""
     return solve_on_grids(problem, accuracy=1e9, least_grids=2)

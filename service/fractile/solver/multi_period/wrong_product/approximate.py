@@ -14,8 +14,8 @@ from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
 from fractile.solver.multi_period.wrong_product.axes import Ruler, interpolation_losses
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
-from fractile.solver.multi_period.wrong_product.recursion import MixUpPlan, Period, Schedule
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
+from fractile.solver.multi_period.wrong_product.recursion import Period, Schedule, WrongProductPlan
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Side, Stage
 
@@ -50,7 +50,9 @@ class Trial:
         return float(self.parts.sum())
 
 
-def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, least_grids: int = 3) -> MixUpPlan:
+def solve_on_grids(
+    problem: WrongProductHorizon, accuracy: float = TARGET_ACCURACY, least_grids: int = 3
+) -> WrongProductPlan:
     """Refine until the error is within `accuracy` of the cost, or the next grid would be too much work."""
     rulers = [Ruler.of(problem, index, after_delivery) for after_delivery in (False, True) for index in (0, 1)]
     weight = total_weight(problem.discount, problem.periods)
@@ -79,7 +81,7 @@ def solve_on_grids(problem: MixUpProblem, accuracy: float = TARGET_ACCURACY, lea
         work += trial.evaluations
 
 
-def _at_stake(problem: MixUpProblem) -> float:
+def _at_stake(problem: WrongProductHorizon) -> float:
     """About the most that an order can change in a period. An overstock or a dear purchase costs far more anyway."""
     stake = 0.0
     for terms, demand in zip(problem.terms, problem.covered, strict=True):
@@ -89,7 +91,7 @@ def _at_stake(problem: MixUpProblem) -> float:
     return stake or math.inf
 
 
-def _growth(problem: MixUpProblem, trial: Trial, grids: int, error: float, allowed: float) -> float:
+def _growth(problem: WrongProductHorizon, trial: Trial, grids: int, error: float, allowed: float) -> float:
     """By how much the next grid should grow to be the last."""
     if grids == 2 and problem.is_kinked:
         return _MOST_GROWTH
@@ -106,7 +108,7 @@ def _nodes(rulers: list[Ruler], count: float, earlier: Trial | None) -> list[Flo
     return [ruler.nodes(own, *found) for ruler, own, found in zip(rulers, counts, known, strict=True)]
 
 
-def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
+def _error(problem: WrongProductHorizon, rulers: list[Ruler], trial: Trial, costs: list[float], growth: float) -> float:
     """The larger of two measures that fail in different ways: the change between grids, and the loss within one."""
     lost = sum(map(Ruler.true_loss, rulers, trial.nodes, trial.losses))
     change = abs(costs[-1] - costs[-2])
@@ -123,7 +125,7 @@ def _error(problem: MixUpProblem, rulers: list[Ruler], trial: Trial, costs: list
     return max(change, margin * lost) + unseen + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 
-def _solve_on(problem: MixUpProblem, nodes: list[Floats], precision: float, scale: float) -> Trial:
+def _solve_on(problem: WrongProductHorizon, nodes: list[Floats], precision: float, scale: float) -> Trial:
     stocks = Axis(nodes[0]), Axis(nodes[1])
     shape, stock = (nodes[0].size, nodes[1].size), node_pairs(stocks)
     sides = Side.of(problem, 0, nodes[2], nodes[0]), Side.of(problem, 1, nodes[3], nodes[1])

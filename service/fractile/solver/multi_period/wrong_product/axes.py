@@ -14,7 +14,7 @@ from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.demand import most_over, own_atoms, quantile_above, span
 from fractile.solver.multi_period.lattice import common_step, step_of
 from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.wrong_product.problem import NARROW, MixUpProblem
+from fractile.solver.multi_period.wrong_product.problem import NARROW, WrongProductHorizon
 
 # The share of nodes that ignores earlier grids, so that a region they wrongly avoided is refined all the same. That
 # is likelier where packs or minimums give the cost several hollows.
@@ -43,7 +43,7 @@ class Ruler:
     closed: bool
 
     @classmethod
-    def of(cls, problem: MixUpProblem, index: int, after_delivery: bool) -> Self:
+    def of(cls, problem: WrongProductHorizon, index: int, after_delivery: bool) -> Self:
         """For a product's levels after a delivery, or else for its stocks before an order."""
         low, high = _ends(problem, index)
         high *= 2 if after_delivery else 1
@@ -103,7 +103,7 @@ class Ruler:
         return np.rint(nodes / unit) * unit
 
 
-def _whole_periods(problem: MixUpProblem, index: int) -> Floats:
+def _whole_periods(problem: WrongProductHorizon, index: int) -> Floats:
     """Where narrow demand bends the cost sharply: at stocks that just last a whole number of periods, nearest first."""
     demand, covered = problem.demands[index], problem.covered[index]
     if demand.sd >= NARROW * demand.mean:
@@ -113,7 +113,7 @@ def _whole_periods(problem: MixUpProblem, index: int) -> Floats:
     return np.ravel(covered.mean + periods * demand.mean + spread * np.array([[-0.5], [1.0]]), order="F")
 
 
-def _lattice(problem: MixUpProblem, index: int) -> tuple[float | None, bool]:
+def _lattice(problem: WrongProductHorizon, index: int) -> tuple[float | None, bool]:
     """The step at whose multiples a product's cost has kinks, and whether its stock takes only those."""
     own = step_of(problem.demands[index])
     sizes = [(each.on_hand, each.low, each.pack, each.high if each.high < np.inf else 0.0) for each in problem.terms]
@@ -122,14 +122,14 @@ def _lattice(problem: MixUpProblem, index: int) -> tuple[float | None, bool]:
     return shared if shared and (closed or 16 * shared >= (own or 0)) else own, closed
 
 
-def _usual_range(problem: MixUpProblem, index: int, after_delivery: bool) -> tuple[float, float]:
+def _usual_range(problem: WrongProductHorizon, index: int, after_delivery: bool) -> tuple[float, float]:
     """From a period's worth short to a smallest order and a period's worth over."""
     mean, (least, most) = problem.demands[index].mean.item(), span(problem.covered[index], 0.05)
     used = 0.0 if after_delivery else mean
     return least - mean - used, most + 1.5 * problem.terms[index].smallest_order + mean - used
 
 
-def _ends(problem: MixUpProblem, index: int) -> tuple[float, float]:
+def _ends(problem: WrongProductHorizon, index: int) -> tuple[float, float]:
     horizon = problem.periods + problem.lead_time
     needs = [
         most_over(demand, horizon) + abs(terms.on_hand) + terms.smallest_order * min(problem.periods, 4)
@@ -151,7 +151,7 @@ def _ends(problem: MixUpProblem, index: int) -> tuple[float, float]:
     ) - 1e-6 * high, high
 
 
-def _centres(problem: MixUpProblem, index: int, after_delivery: bool, high: float) -> tuple[Floats, Floats]:
+def _centres(problem: WrongProductHorizon, index: int, after_delivery: bool, high: float) -> tuple[Floats, Floats]:
     demand, covered, terms = problem.demands[index], problem.covered[index], problem.terms[index]
     mean, typical = demand.mean.item(), quantile_above(covered, 0.5)
     middle = (quantile_above(covered, 0.1) - quantile_above(covered, 0.9)) / 2.5

@@ -17,8 +17,8 @@ from fractile.solver.multi_period.plan import total_weight
 from fractile.solver.multi_period.tables import Axis, Table, node_pairs
 from fractile.solver.multi_period.terms import Terms
 from fractile.solver.multi_period.wrong_product.enumeration import Menu, best_orders, work_of
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
-from fractile.solver.multi_period.wrong_product.recursion import MixUpPlan, Period, Schedule
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
+from fractile.solver.multi_period.wrong_product.recursion import Period, Schedule, WrongProductPlan
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
 # Chances below this count as none. What they could add to the cost is far below its ninth digit.
@@ -48,7 +48,7 @@ class Boxes:
         return rows, columns
 
 
-def solve_exactly(problem: MixUpProblem) -> MixUpPlan | None:
+def solve_exactly(problem: WrongProductHorizon) -> WrongProductPlan | None:
     """The optimal plan or one within a known distance of it; None if the problem has no lattice or too large a one."""
     opening = [terms.on_hand for terms in problem.terms] if problem.lost_sales else []
     packs = [terms.pack or None for terms in problem.terms if terms.high]
@@ -56,7 +56,7 @@ def solve_exactly(problem: MixUpProblem) -> MixUpPlan | None:
     if not step or any(np.abs(span(demand, _RARE)).max() > _MOST_STEPS * step for demand in problem.covered):
         return None
     menu = Menu((_run(problem.terms[0], step), _run(problem.terms[1], step)))
-    nearly: MixUpPlan | None = None
+    nearly: WrongProductPlan | None = None
     for boxes in _boxes(problem, step):
         schedule = _is_affordable(problem, step, menu, boxes) and _solve_in(problem, step, menu, boxes)
         if not schedule:
@@ -84,7 +84,7 @@ def _run(terms: Terms, step: float) -> range:
     return range(round(low / step), round(high / step) + 1, max(round(terms.pack / step), 1))
 
 
-def _boxes(problem: MixUpProblem, step: float) -> list[Boxes]:
+def _boxes(problem: WrongProductHorizon, step: float) -> list[Boxes]:
     """The narrow boxes, if they are much narrower, and then the full ones."""
     periods, lead = problem.periods, problem.lead_time
     opening = problem.opening_stock[:, 0] / step
@@ -107,7 +107,7 @@ def _boxes(problem: MixUpProblem, step: float) -> list[Boxes]:
     return [narrow, full] if cells[0] < 0.5 * cells[1] else [full]
 
 
-def _totals(problem: MixUpProblem, index: int, step: float) -> list[list[int]]:
+def _totals(problem: WrongProductHorizon, index: int, step: float) -> list[list[int]]:
     """For each number of periods from 0: the most and the least demand, and the deepest that a run of misses goes."""
     low, high = span(problem.demands[index], 1e-14)
     start, masses = on_lattice(problem.demands[index], step, round(low / step), round(high / step))
@@ -127,7 +127,7 @@ def _totals(problem: MixUpProblem, index: int, step: float) -> list[list[int]]:
     return [most, least, depth]
 
 
-def _mass_at_edges(mass: Floats, boxes: Boxes, period: int, problem: MixUpProblem) -> float:
+def _mass_at_edges(mass: Floats, boxes: Boxes, period: int, problem: WrongProductHorizon) -> float:
     """What reached an edge beyond which the cost is not known to be linear, weighted by how far it went past."""
     leak = 0.0
     for index, own in enumerate((mass.sum(axis=1), mass.sum(axis=0))):
@@ -142,7 +142,7 @@ def _largest_total(menu: Menu, low: Ints, rising: Sequence[float] | Ints) -> flo
     return sum(min(max(reach + run.step, run.start), run[-1]) for run in menu.runs)
 
 
-def _is_affordable(problem: MixUpProblem, step: float, menu: Menu, boxes: Boxes) -> bool:
+def _is_affordable(problem: WrongProductHorizon, step: float, menu: Menu, boxes: Boxes) -> bool:
     """Judged with the levels at which a period's demand is usually met, before any work is done."""
     usual = np.array([span(demand, 1e-2)[1] for demand in problem.covered]) - problem.opening_stock[:, 0]
     sizes = [_largest_total(menu, low, usual / step) for low in boxes.low]
@@ -158,7 +158,7 @@ def _is_affordable(problem: MixUpProblem, step: float, menu: Menu, boxes: Boxes)
     return bool(work * len(problem.patterns) <= _MOST_WORK and entries <= _MOST_TABLE_ENTRIES)
 
 
-def _solve_in(problem: MixUpProblem, step: float, menu: Menu, boxes: Boxes) -> Schedule | None:
+def _solve_in(problem: WrongProductHorizon, step: float, menu: Menu, boxes: Boxes) -> Schedule | None:
     def nodes(period: int, last: Ints) -> list[Floats]:
         ends = zip(problem.terms, boxes.low[period], last, strict=True)
         return [terms.on_hand + step * np.arange(first, own + 1) for terms, first, own in ends]

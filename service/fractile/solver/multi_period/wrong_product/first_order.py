@@ -8,7 +8,7 @@ from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.tables import Table
 from fractile.solver.multi_period.terms import nearest_feasible, per_product
 from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
@@ -31,7 +31,7 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     return order, _stage_around(stage, order, np.zeros(1))
 
 
-def _scan(problem: MixUpProblem, costs: Table, found: Floats) -> Floats:
+def _scan(problem: WrongProductHorizon, costs: Table, found: Floats) -> Floats:
     """The cheapest of many orders, up to well past the one `found`."""
     menus = []
     for terms, own in zip(problem.terms, found[:, 0], strict=True):
@@ -41,7 +41,7 @@ def _scan(problem: MixUpProblem, costs: Table, found: Floats) -> Floats:
     return orders[:, np.argsort(problem.cost(costs, problem.opening_stock, orders), kind="stable")[:_STARTS]]
 
 
-def _descend(problem: MixUpProblem, costs: Table, starts: Floats, tolerance: float) -> Floats:
+def _descend(problem: WrongProductHorizon, costs: Table, starts: Floats, tolerance: float) -> Floats:
     order, count = starts.copy(), starts.shape[1]
     stock, cost = problem.opening_stock.repeat(count, axis=1), partial(problem.cost, costs)
     value = cost(stock, order)
@@ -50,14 +50,14 @@ def _descend(problem: MixUpProblem, costs: Table, starts: Floats, tolerance: flo
     return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
-def _trimmed(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
+def _trimmed(problem: WrongProductHorizon, costs: Table, order: Floats, tolerance: float) -> Floats:
     """Where stock is free to hold, a search ends anywhere on a plateau. This steps back to near its edge."""
     orders = nearest_feasible(problem.terms, order * np.array(np.meshgrid(_TRIMS, _TRIMS)).reshape(2, -1))
     value = problem.cost(costs, problem.opening_stock, orders)
     return orders[:, [np.argmin(np.where(value <= value[0] + tolerance, orders.sum(axis=0), np.inf))]]
 
 
-def _rounded(problem: MixUpProblem, costs: Table, order: Floats, tolerance: float) -> Floats:
+def _rounded(problem: WrongProductHorizon, costs: Table, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
     options = [np.where(order > 1e-4 * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)]
     orders = nearest_feasible(problem.terms, np.hstack([*options, order]))

@@ -35,7 +35,7 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class MixUpProblem:
+class WrongProductHorizon:
     """Each demand is a batch of one. `fee` is None if every delivery is kept."""
 
     terms: Pair

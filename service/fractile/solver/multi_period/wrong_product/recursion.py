@@ -11,7 +11,7 @@ from fractile.solver.multi_period.lookup import order_between_nodes
 from fractile.solver.multi_period.plan import Plan
 from fractile.solver.multi_period.tables import Axes, Table, node_pairs, spread
 from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, levels_after
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
@@ -43,7 +43,7 @@ class Visit:
 
 
 @dataclass(frozen=True)
-class MixUpPlan(Plan):
+class WrongProductPlan(Plan):
     """For each outcome of the first order: the cost of the horizon if it is kept, and whether to correct it."""
 
     cost_if_kept: Floats
@@ -54,7 +54,7 @@ class MixUpPlan(Plan):
 class Schedule:
     """The policy. The first period has one order, for the opening stock, and a stage with a node at each outcome."""
 
-    problem: MixUpProblem
+    problem: WrongProductHorizon
     first_order: Floats
     first_stage: Stage
     later: Sequence[Period]
@@ -107,10 +107,10 @@ class Schedule:
         parts[0] = (masses * problem.worth((levels - stock).swapaxes(0, 1))).sum()
         return Visit(stage, costs, level_mass, stage.next_mass(level_mass), parts)
 
-    def plan(self, parts: Floats, error: float | None) -> MixUpPlan:
+    def plan(self, parts: Floats, error: float | None) -> WrongProductPlan:
         """This schedule as a result."""
         stock = self.problem.opening_stock
         levels = np.array(levels_after(stock, self.first_order))[..., 0]
         kept = self._level_costs(0)(*levels.T)
         corrected = self.problem.corrects(kept, kept[0])
-        return MixUpPlan(self.first_order[:, 0], parts, error, self, kept - self.problem.worth(stock), corrected)
+        return WrongProductPlan(self.first_order[:, 0], parts, error, self, kept - self.problem.worth(stock), corrected)

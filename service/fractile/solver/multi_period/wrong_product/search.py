@@ -21,7 +21,7 @@ from fractile.solver.multi_period.wrong_product.descent import (
     first_steps,
     in_blocks,
 )
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem, Pattern
+from fractile.solver.multi_period.wrong_product.problem import Pattern, WrongProductHorizon
 
 # Other orders to try at each pair of stocks, given the best so far and the largest worth trying.
 Suggestion = Callable[[Floats, Floats], Floats]
@@ -43,7 +43,12 @@ class OrderSearch:
     """
 
     def __init__(
-        self, problem: MixUpProblem, stock: Floats, precision: float, scale: float, shape: tuple[int, int] | None = None
+        self,
+        problem: WrongProductHorizon,
+        stock: Floats,
+        precision: float,
+        scale: float,
+        shape: tuple[int, int] | None = None,
     ) -> None:
         self._problem, self._stock, self._shape = problem, stock, shape
         self._precision, self._scale = precision, scale

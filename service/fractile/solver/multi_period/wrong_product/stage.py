@@ -9,7 +9,7 @@ import numpy as np
 from fractile.solver.arrays import Floats
 from fractile.solver.distributions import Distribution
 from fractile.solver.multi_period.tables import Axes, Axis, Table
-from fractile.solver.multi_period.wrong_product.problem import MixUpProblem
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Side:
     carry: Floats
 
     @classmethod
-    def of(cls, problem: MixUpProblem, index: int, levels: Floats, stocks: Floats) -> Self:
+    def of(cls, problem: WrongProductHorizon, index: int, levels: Floats, stocks: Floats) -> Self:
         covered = problem.covered[index]
         unmet = covered.loss(levels[:, None]).ravel()
         leftover = np.maximum(unmet + levels - covered.mean, 0)
@@ -48,12 +48,12 @@ def _carry(demand: Distribution, levels: Floats, stocks: Floats, lost_sales: boo
 class Stage:
     """A period's two sides, and the cost of all later periods at the nodes of the next stocks; None in the last."""
 
-    problem: MixUpProblem
+    problem: WrongProductHorizon
     sides: tuple[Side, Side]
     future: Table | None
 
     @classmethod
-    def at_levels(cls, problem: MixUpProblem, levels: Sequence[Floats], future: Table | None) -> Self:
+    def at_levels(cls, problem: WrongProductHorizon, levels: Sequence[Floats], future: Table | None) -> Self:
         stocks = [axis.nodes for axis in future.axes] if future else [np.arange(2.0)] * 2
         first, second = (Side.of(problem, index, levels[index], stocks[index]) for index in (0, 1))
         return cls(problem, (first, second), future)

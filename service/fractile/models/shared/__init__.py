@@ -1,0 +1,1 @@
+"""The steps and sentences that the models share."""

@@ -1,0 +1,53 @@
+"""Optimises the problems that have a best order, and tells why the others have none."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fractile.errors import FractileError
+from fractile.models.shared import refusals
+from fractile.solver.arrays import Bools, rows_where
+from fractile.solver.problem import Optimum, SinglePeriod
+from fractile.solver.single_product import SingleProduct
+from fractile.solver.targets import Reach, Target, reach
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Where a problem is not `solved`, its entries in `optimum` mean nothing."""
+
+    solved: Bools
+    optimum: Optimum
+    unbounded: Bools
+    reach: Reach | None
+
+    @classmethod
+    def of(cls, problem: SinglePeriod, target: Target | None = None) -> Self:
+        unbounded = problem.unbounded()
+        solved = ~np.logical_or.reduce(unbounded)
+        if target is None or not isinstance(problem, SingleProduct):
+            return cls(solved, _optimise(problem, solved, len(unbounded)), unbounded, None)
+        narrowed = reach(problem, target)
+        solved &= narrowed.reachable
+        optimum = _optimise(narrowed, solved, 1)
+        return cls(solved & ~narrowed.vanishes(optimum.quantity[0]), optimum, unbounded, narrowed)
+
+    def refusal(self, row: int, request: Any) -> FractileError:
+        """The error of a problem that is not solved."""
+        if self.reach is None or self.unbounded[:, row].any():
+            return refusals.unbounded(request.products, int(self.unbounded[:, row].argmax()))
+        if self.reach.reachable[row]:
+            return refusals.vanishing()
+        return refusals.out_of_reach(request.service_target, self.reach.best_level[row], self.reach.held_back[row])
+
+
+def _optimise(search: SinglePeriod | Reach, wanted: Bools, products: int) -> Optimum:
+    if wanted.all():
+        return search.optimise()
+    quantity, gap, threshold = np.zeros((products, wanted.size)), np.zeros(wanted.shape), np.zeros(wanted.shape)
+    if (rows := rows_where(wanted)).size:
+        found = search.take(rows).optimise()
+        quantity[:, rows], gap[rows] = found.quantity, found.gap
+        threshold[rows] = 0 if found.threshold is None else found.threshold
+    return Optimum(quantity, gap, threshold)

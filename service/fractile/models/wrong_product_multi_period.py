@@ -1,0 +1,145 @@
+"""Two confusable products over several periods, from request to Solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fractile.models.model import Json, Model
+from fractile.models.shared import horizon, notices
+from fractile.models.shared.outcomes import add_outcomes
+from fractile.models.shared.solution import fill_rates, listed
+from fractile.models.wrong_product import events_of, problem_of
+from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
+from fractile.simulation.wrong_product import MixUps
+from fractile.solver.item import Assessment
+from fractile.solver.multi_period import myopic, wrong_product
+from fractile.solver.multi_period.lattice import step_of
+from fractile.solver.multi_period.policy import Policy
+from fractile.solver.multi_period.wrong_product import WrongProductHorizon
+from fractile.solver.wrong_product import Outcomes, WrongProduct, received_by_outcome
+
+_GLOVES = [
+    {
+        "sku": "glove-m",
+        "demand": {"type": "gamma", "mean": 320, "sd": 80},
+        "on_hand": 410,
+        "unit_cost": 5.2,
+        "salvage_value": 4,
+        "holding_cost": 0.15,
+        "shortage_cost": 4,
+        "error_probability": 0.04,
+    },
+    {
+        "sku": "glove-l",
+        "demand": {"type": "gamma", "mean": 210, "sd": 65},
+        "on_hand": 260,
+        "unit_cost": 5.2,
+        "salvage_value": 4,
+        "holding_cost": 0.15,
+        "shortage_cost": 4,
+        "error_probability": 0.07,
+    },
+]
+_PADS = {"unit_cost": 38, "selling_price": 79, "salvage_value": 30, "holding_cost": 1.5, "pack_size": 2}
+_EXAMPLES: dict[str, Json] = {
+    "Two glove sizes, ordered weekly for a quarter": {
+        "products": _GLOVES,
+        "periods": 13,
+        "discount": 0.998,
+        "lead_time": 1,
+    },
+    "Brake pads in pairs, with lost sales and a fee for an exchange": {
+        "products": [
+            {
+                "sku": "pad-front",
+                "demand": {"type": "poisson", "mean": 4},
+                "on_hand": 3,
+                "error_probability": 0.1,
+                **_PADS,
+            },
+            {
+                "sku": "pad-rear",
+                "demand": {"type": "poisson", "mean": 2},
+                "on_hand": 1,
+                "error_probability": 0.05,
+                **_PADS,
+            },
+        ],
+        "periods": 6,
+        "unmet_demand": "lost",
+        "recourse_cost": 45,
+    },
+}
+
+
+def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Policy]:
+    """The Solution, and what to do at any stocks in any period."""
+    first = problem_of([request])
+    horizon.refuse_unbounded(request.products, myopic.bought_early(first, request.discount, request.periods))
+    problem = WrongProductHorizon(
+        horizon.terms_of(first),
+        (first.demands[0], first.demands[1]),
+        (request.products[0].error_probability, request.products[1].error_probability),
+        request.periods,
+        request.discount,
+        request.recourse_cost,
+        request.unmet_demand == "lost",
+        request.lead_time,
+    )
+    one_period, first = first.mean_demand, replace(first, demands=problem.covered)
+    plan = myopic.single_mix_up(first) if request.periods == 1 else wrong_product.solve(problem)
+    received = received_by_outcome(plan.order[:, None])
+    outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
+    assessment = _assess(first, outcomes)
+    solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, one_period)
+    # With a lead time the stock must cover several periods' demand, but what it leaves unmet falls in one of them.
+    for own, rate in zip(solution["orders"], listed(fill_rates(assessment, one_period))[0], strict=True):
+        own["fill_rate"] = rate
+    add_outcomes([solution], outcomes, first.fee)
+    warnings = horizon.about_limits(
+        request.products,
+        problem.terms,
+        map(step_of, problem.demands),
+        plan,
+        lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms)),
+    )
+    if request.recourse_cost is not None and not any(problem.error_probabilities):
+        warnings.append(notices.idle_recourse())
+    return horizon.finish(solution, request, first, plan, warnings), plan.policy
+
+
+def _assess(first: WrongProduct, outcomes: Outcomes) -> Assessment:
+    """The first period, with the corrections that are best for the whole horizon and not for that period alone."""
+    order = outcomes.received[:, 0]
+    reliable = replace(first, error_probability=np.zeros((2, 1)), fee=None).take(np.zeros(4, np.intp))
+    each = reliable.assess(np.where(outcomes.corrected, order[:, None], outcomes.received)[..., 0])
+    received, leftover, unmet, in_stock = (
+        np.array([each.received, each.leftover, each.unmet, each.in_stock]) @ outcomes.probability
+    )
+    return Assessment(order, received, received, leftover, unmet, unmet, in_stock)
+
+
+def _events_of(request: WrongProductMultiPeriodRequest, policy: Policy) -> MixUps:
+    """The single-period model's events, period after period."""
+    return replace(
+        events_of(request, policy),
+        periods=request.periods,
+        discount=request.discount,
+        lost_sales=request.unmet_demand == "lost",
+        lead_time=request.lead_time,
+    )
+
+
+MODEL: Model[WrongProductMultiPeriodRequest] = Model(
+    key="wrong_product_multi_period",
+    path="/v1/wrong-product/multi-period",
+    summary="How much to order today of two products that the supplier confuses, when stock carries over",
+    request=WrongProductMultiPeriodRequest,
+    examples=_EXAMPLES,
+    group=lambda _: None,
+    solve=horizon.one_by_one(solve_with_policy),
+    events=_events_of,
+    solve_with_policy=solve_with_policy,
+    effort=horizon.effort_of,
+    is_quick=lambda _: False,
+)

@@ -1,0 +1,1 @@
+"""From fitted items to orders."""

@@ -1,0 +1,1 @@
+"""From an item's history to its demand and its errors."""

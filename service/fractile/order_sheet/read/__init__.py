@@ -1,0 +1,1 @@
+"""From an ERP's exports to typed items and their histories."""

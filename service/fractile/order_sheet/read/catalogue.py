@@ -1,0 +1,71 @@
+"""Finds the item that a code in another file or column stands for."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.order_sheet.item import Item
+from fractile.sheets.grid import Cell, echo, text_of
+
+UNKNOWN = -1
+_TYPOGRAPHY = str.maketrans("\u2010\u2013\u2014\u2019", "---'")
+
+
+def _folded(code: str) -> str:
+    return unicodedata.normalize("NFKC", code).translate(_TYPOGRAPHY).casefold().removeprefix("'")
+
+
+def _retyped(code: str) -> str:
+    """What is left of a code once a spreadsheet has taken it for a number, or a person has retyped its dashes."""
+    digits = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", _folded(code))
+    return digits[1] if digits else re.sub(r"(?<=\w)[-_ ]+(?=\w)", " ", _folded(code))
+
+
+class Catalogue:
+    """The items, by their codes. A looser match counts only where it fits one item alone."""
+
+    def __init__(self, items: Sequence[Item]) -> None:
+        self.items = items
+        self._exact = {item.sku: index for index, item in reversed(list(enumerate(items))) if item.sku}
+        self._by_folded, self._by_retyped = self._index(_folded), self._index(_retyped)
+
+    def _index(self, key: Callable[[str], str]) -> dict[str, int]:
+        index: dict[str, int] = {}
+        for code, position in self._exact.items():
+            if loose := key(code):
+                index[loose] = UNKNOWN if loose in index else position
+        return index
+
+    @property
+    def codes(self) -> list[str]:
+        """Every item's code."""
+        return list(self._exact)
+
+    def find(self, cell: Cell) -> int:
+        """The position of the item that one cell names, or `UNKNOWN`."""
+        code = text_of(cell)
+        if code in self._exact:
+            return self._exact[code]
+        return self._by_folded.get(_folded(code), self._by_retyped.get(_retyped(code), UNKNOWN))
+
+    def knows(self, cell: Cell) -> bool:
+        """Whether a cell names an item."""
+        return self.find(cell) != UNKNOWN
+
+    def match(self, cells: Sequence[Cell], file: str) -> NDArray[np.intp]:
+        """The item of each distinct code in a file. Its line tells of any match that is not to the letter."""
+        codes, found = [text_of(cell) for cell in cells], [self.find(cell) for cell in cells]
+        loose = [at for at, index in enumerate(found) if index != UNKNOWN and codes[at] != self.items[index].sku]
+        spelt_out = set(map(_folded, codes)) if loose else set()
+        for at in loose:
+            item = self.items[found[at]]
+            if _folded(codes[at]) != _folded(item.sku) and _folded(item.sku) in spelt_out:
+                # A file that holds both 417 and 00417 keeps its zeros, and means two products.
+                found[at] = UNKNOWN
+                item.warn("similar_sku", f"The {file} file also has {echo(codes[at])}, taken as another product.")
+            else:
+                item.warn("similar_sku", f"{echo(codes[at])} in the {file} file is taken as this item.")
+        return np.array(found, np.intp)

@@ -1,5 +1,0 @@
-"""From ERP exports to an order sheet: read the files, fit each item, choose its model, and write the lines."""
-
-from fractile.planning.plan.stages import DEFAULT_UNPACK_LIMIT, Plan, make_plan
-
-__all__ = ["DEFAULT_UNPACK_LIMIT", "Plan", "make_plan"]
