@@ -16,14 +16,15 @@ import numpy as np
 from scipy import special
 
 from fractile.order_sheet import DEFAULT_UNPACK_LIMIT, make_plan
-from fractile.order_sheet.item import Item
+from fractile.order_sheet.catalogue import Catalogue
+from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.catalogue import Catalogue
-from fractile.order_sheet.read.files import File
-from fractile.order_sheet.read.read_sales import read_sales
+from fractile.order_sheet.read.export_file import ExportFile
+from fractile.order_sheet.read.sales import read_sales
 from fractile.schemas.plan import PlanOptions
-from fractile.sheets.finding import Source
-from fractile.sheets.headings import Shape
+from fractile.sheets.finding import SourceFile
+from fractile.sheets.grid import Place
+from fractile.sheets.headings import Layout
 from fractile.sheets.numbers import Unit, read_numbers
 from fractile.sheets.table import read_table
 from fractile.sheets.writing import Sheet, to_csv
@@ -33,8 +34,10 @@ SHORTAGE_COSTS = (1, 4, 9, 19)
 
 def read_demand(path: Path, skus: list[str]) -> np.ndarray:
     """A row for each period and a column for each product."""
-    items = [Item(sku, "", "", {}) for sku in skus]
-    read_sales(File(Source("sales", path.read_bytes(), DEFAULT_UNPACK_LIMIT), "sales"), Catalogue(items), PlanOptions())
+    items = [StockItem(sku, "", Place(), {}) for sku in skus]
+    read_sales(
+        ExportFile(SourceFile("sales", path.read_bytes(), DEFAULT_UNPACK_LIMIT)), Catalogue(items), PlanOptions()
+    )
     columns = []
     for item in items:
         if item.sales is None or item.faults or np.isnan(item.sales.quantities).any():
@@ -46,8 +49,8 @@ def read_demand(path: Path, skus: list[str]) -> np.ndarray:
 def read_lines(path: Path) -> np.ndarray:
     """The quantity ordered and the usable quantity received, for each closed purchase line."""
     names = ("ordered", "received", "rejected")
-    shape = Shape("receipts", {name: vocabulary.RECEIPTS[name] for name in names}, names[:2])
-    table = read_table(Source("receipts", path.read_bytes(), DEFAULT_UNPACK_LIMIT), [shape])
+    layout = Layout("receipts", {name: vocabulary.RECEIPTS[name] for name in names}, names[:2])
+    table = read_table(SourceFile("receipts", path.read_bytes(), DEFAULT_UNPACK_LIMIT), [layout])
     values = read_numbers(table, dict.fromkeys(table.fields.values(), Unit.QUANTITY)).values
     ordered, received, rejected = (values[:, table.fields[name]] if name in table.fields else 0.0 for name in names)
     lines = np.column_stack([ordered, received - np.nan_to_num(rejected)])

@@ -1,8 +1,33 @@
 """The one exception that Fractile raises for a request it will not answer."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from http import HTTPStatus
 from typing import Any, NamedTuple, Self
+
+
+class Mention(NamedTuple):
+    """A field of the request within a sentence. It reads as its pointer, unless `words` are given."""
+
+    pointer: str
+    words: str = ""
+
+
+class Sentence(str):
+    """A message that keeps the fields it mentions as data, for readers who know them by other names."""
+
+    parts: tuple[str | Mention, ...]
+
+    def __new__(cls, *parts: str | Mention) -> Self:
+        """The text is the wording for the sender of a request."""
+        self = super().__new__(cls, "".join(p if isinstance(p, str) else p.words or p.pointer for p in parts))
+        self.parts = parts
+        return self
+
+
+def worded(message: str, name_of: Callable[[str], str]) -> str:
+    """The message with each field that it mentions called `name_of(pointer)`."""
+    parts = message.parts if isinstance(message, Sentence) else [message]
+    return "".join(part if isinstance(part, str) else name_of(part.pointer) for part in parts)
 
 
 class FieldError(NamedTuple):

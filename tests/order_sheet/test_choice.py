@@ -7,7 +7,7 @@ from scipy import stats
 
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_one
-from fractile.order_sheet import stages
+from fractile.order_sheet import pipeline
 from fractile.schemas.parsing import parse
 from tests.order_sheet.plans import codes, day, fitted, plan, table
 
@@ -143,6 +143,6 @@ def test_a_repeated_code_has_two_lines_and_no_order():
 def test_splitting_the_items_into_parts_changes_nothing(monkeypatch):
     sheet = items({"confused_with": "E", "error_probability": 0.1}, {"yield_sd": 0.1}, {}, {"demand_mean": ""}, {})
     whole = plan(sheet)
-    monkeypatch.setattr(stages, "_PART_SIZE", 1)
+    monkeypatch.setattr(pipeline, "_CHUNK_SIZE", 1)
     assert plan(sheet) == whole
     assert [line["sku"] for line in whole["lines"]] == list("ABCDE")

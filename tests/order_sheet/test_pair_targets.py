@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from fractile.models.registry import MODELS
-from fractile.order_sheet.decide.pair_orders import Search, solve_pairs
+from fractile.order_sheet.decide.pair_orders import PairSearch, solve_pairs
 from fractile.schemas.parsing import parse
 from tests.order_sheet.plans import codes, plan
 
@@ -61,7 +61,7 @@ def least_cost(model, products, targets):
 
 
 def searches_of(model, pairs, **fee):
-    searches = [Search(model, parse(MODELS[model].request, {"products": own, **fee}), aims) for own, aims in pairs]
+    searches = [PairSearch(model, parse(MODELS[model].request, {"products": own, **fee}), aims) for own, aims in pairs]
     solve_pairs(searches)
     return searches
 

@@ -4,7 +4,7 @@ import math
 import pytest
 
 from fractile.sheets.dates import NO_DATE, read_dates
-from fractile.sheets.grid import SheetError
+from fractile.sheets.grid import Place, SheetError
 from fractile.sheets.numbers import read_number
 
 NAN = math.nan
@@ -44,7 +44,7 @@ def test_a_number_under_each_decimal_mark(text, point, comma):
 
 
 def dates(*cells, order=None):
-    days = read_dates(cells, order, lambda index: f"row {index}")
+    days = read_dates(cells, order, lambda index: Place(row=index))
     return [None if day == NO_DATE else str(datetime.date.fromordinal(day)) for day in days]
 
 

@@ -1,4 +1,4 @@
-"""The mean and variance of demand when some periods show only a lower bound.
+"""The mean and variance of demand from right-censored sales: a stocked-out period shows only a lower bound.
 
 Each bound is replaced by the first two moments of demand beyond it, under the current fit, until the fit stops moving.
 For the normal and the Poisson that is the EM algorithm, and it ends at the maximum of the likelihood. For the others
@@ -12,19 +12,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fractile.estimation.fit import Floats, NoEvidenceError
+from fractile.estimation.fit import POISSON_TOLERANCE, Floats, NoEvidenceError
 
 _Moments = tuple[float, float]
 
 _MOST_ROUNDS = 100
-_LONGEST_LEAP = 0.2
+# An extrapolation moves the log moments about this far at most, so that it cannot overshoot into the tail.
+_LONGEST_STEP = 0.2
 # An sd below this share of the mean is lost in the rounding of the second moment.
 _LEAST_SPREAD = 1e-7
 # A mean this far above that of the sales comes from the family's tail, and not from the data.
 _MOST_UPLIFT = 5
+# The iteration stops at this relative change in the moments, far below their sampling error.
 _TOLERANCE = 1e-6
+# A floor near the smallest double, which keeps logarithms and divisions finite.
 _TINY = 1e-290
-_HIDDEN = (
+_TOO_CENSORED = (
     "So much of the demand lies behind stock-outs that it could be many times the sales. Add periods with more stock, "
     "or state the demand."
 )
@@ -49,14 +52,14 @@ def tail_moments(family: str, mean: float, variance: float, bound: Floats) -> tu
         shape, scaled = mean * mean / variance, np.maximum(bound, 0) * mean / variance
         zeroth, first, second = (special.gammaincc(shape + k, scaled) for k in range(3))
         return zeroth, mean * first, (mean * mean + variance) * second
-    wider = family == "negative_binomial" and variance > mean * (1 + 1e-6)
-    size = mean * mean / (variance - mean) if wider else math.inf
+    overdispersed = family == "negative_binomial" and variance > mean * (1 + POISSON_TOLERANCE)
+    size = mean * mean / (variance - mean) if overdispersed else math.inf
     zeroth, first, second = (_count_tail(np.ceil(bound) - k, size + k, mean, variance) for k in range(3))
     return zeroth, mean * first, mean * first + mean * mean * (1 + 1 / size) * second
 
 
 @dataclass(frozen=True)
-class Sample:
+class CensoredSample:
     """Exact observations, and distinct lower bounds with the number of periods at each."""
 
     exact: Floats
@@ -91,8 +94,8 @@ class Sample:
         """As `moments`, for periods that have no demand or a gamma amount. One gamma for both has too long a tail."""
         amounts = self.exact[self.exact > 0]
         if not amounts.size:
-            raise NoEvidenceError(_HIDDEN)
-        mean, variance = Sample(amounts, self.bounds, self.repeats).moments("gamma")
+            raise NoEvidenceError(_TOO_CENSORED)
+        mean, variance = CensoredSample(amounts, self.bounds, self.repeats).moments("gamma")
         share = float((amounts.size + self.repeats.sum()) / (self.exact.size + self.repeats.sum()))
         return share * mean, share * variance + share * (1 - share) * mean * mean
 
@@ -111,19 +114,19 @@ class Sample:
 
 
 def _fixed_point(step: Callable[[_Moments], _Moments], start: _Moments, ceiling: float) -> _Moments:
-    """Varadhan and Roland's squared extrapolation, in logarithms, which needs a fraction of the plain steps."""
+    """Varadhan and Roland's SQUAREM, on the moments' logarithms, which needs a fraction of the plain EM steps."""
     moments = start
     for _ in range(_MOST_ROUNDS):
         once = step(moments)
         twice = step(once)
         if twice[0] > ceiling:
-            raise NoEvidenceError(_HIDDEN)
+            raise NoEvidenceError(_TOO_CENSORED)
         first = [math.log(after / before) for before, after in zip(moments, once, strict=True)]
         change = [math.log(after / before) - own for before, after, own in zip(once, twice, first, strict=True)]
         speed = math.hypot(*first)
         if speed < _TOLERANCE:
             break
-        stride = max(1.0, min(speed / max(math.hypot(*change), _TINY), _LONGEST_LEAP / speed))
+        stride = max(1.0, min(speed / max(math.hypot(*change), _TINY), _LONGEST_STEP / speed))
         mean, variance = (
             value * math.exp(2 * stride * slope + stride * stride * bend)
             for value, slope, bend in zip(moments, first, change, strict=True)

@@ -1,15 +1,27 @@
-"""What the order of a sales history shows, and sums of its periods."""
+"""A sales history as a time series: serial correlation, sums over several periods, shifts and outliers."""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from fractile.estimation.fit import Bools, Caution, Floats, Law, is_whole
+from fractile.estimation.fit import Bools, DataWarning, DistributionSpec, Floats, is_whole
 
+# A history is short below this many periods, or this many covers.
 _FEW_PERIODS = 12
 _FEW_COVERS = 4
+# A convolution rounds one period's sales to at most this many steps.
 _LATTICE_POINTS = 256
+# Each tail of the variance ratio's test, for a level of 1%.
+_TEST_TAIL = 0.005
+# Probabilities below this are the Fourier transform's rounding noise.
+_FFT_NOISE = 1e-9
+# With a cover below this many periods, the spread within a period is extrapolated. 28 days still count as a month.
+_SHORT_COVER = 0.9
+# A period that sold this many times the next largest is an outlier.
+_OUTLIER_RATIO = 10
+# A shift in the mean must pass both these standard errors and this share, as thousands of items are tested at once.
+_SHIFT_Z, _SHIFT_SHARE = 3.5, 0.2
 
 
 def variance_ratio(values: Floats, window: int) -> float:
@@ -24,14 +36,14 @@ def variance_ratio(values: Floats, window: int) -> float:
     sums = running[window:] - running[:-window]
     ratio = float(sums @ sums / (window * sums.size * (1 - window / size)) / values.var(ddof=1))
     freedom = 3 * window * size / ((2 * window - 1) * (window - 1))
-    return 1.0 if 0.005 < special.chdtr(freedom, freedom * ratio) < 0.995 else ratio
+    return 1.0 if _TEST_TAIL < special.chdtr(freedom, freedom * ratio) < 1 - _TEST_TAIL else ratio
 
 
-def sum_of_draws(values: Floats, draws: int) -> Law:
+def sum_of_draws(values: Floats, draws: int) -> DistributionSpec:
     """The sum of independent draws from the values, by convolution."""
     if draws == 1:
         distinct, repeats = np.unique(values, return_counts=True)
-        return Law.of_values(distinct, repeats.astype(float), keep=(0.0,))
+        return DistributionSpec.of_values(distinct, repeats.astype(float), keep=(0.0,))
     step = float(np.gcd.reduce(values.astype(np.int64))) if is_whole(values) else 0.0
     step = max(step, values.max() / _LATTICE_POINTS if values.max() > step * _LATTICE_POINTS else 0.0)
     # A value between two lattice points is shared between them, which keeps the mean.
@@ -43,39 +55,39 @@ def sum_of_draws(values: Floats, draws: int) -> Law:
     sales = draws * float((values > 0).mean())
     length = points * min(draws, math.ceil(sales + 8 * math.sqrt(sales) + 12))
     total = np.fft.irfft(np.fft.rfft(mass, length) ** draws, length)
-    used = np.flatnonzero(total > 1e-9)
-    return Law.of_values(used * step, total[used], keep=(0.0,))
+    used = np.flatnonzero(total > _FFT_NOISE)
+    return DistributionSpec.of_values(used * step, total[used], keep=(0.0,))
 
 
-def cautions_about(values: Floats, stocked_out: Bools, cover: float) -> tuple[Caution, ...]:
+def warnings_about(values: Floats, stocked_out: Bools, cover: float) -> tuple[DataWarning, ...]:
     """The ways in which this history may mislead."""
-    size, cautions = values.size, []
+    size, warnings = values.size, []
     if size < max(_FEW_PERIODS, _FEW_COVERS * cover):
         detail = f"Only {size} periods of sales stand behind a cover of {cover:.3g}, so the estimate is rough."
-        cautions.append(Caution("few_observations", detail))
+        warnings.append(DataWarning("few_observations", detail))
     if stocked_out.mean() > 0.5:
         detail = f"{stocked_out.mean():.0%} of the periods were stocked out, so most demand is inferred, not seen."
-        cautions.append(Caution("mostly_stocked_out", detail))
-    if cover < 0.9:
+        warnings.append(DataWarning("mostly_stocked_out", detail))
+    if cover < _SHORT_COVER:
         detail = (
             "The cover is shorter than a period of the sales, so its spread is inferred. Finer sales would show it."
         )
-        cautions.append(Caution("short_cover", detail))
+        warnings.append(DataWarning("short_cover", detail))
     if size < _FEW_PERIODS:
-        return tuple(cautions)
+        return tuple(warnings)
     second, largest = np.partition(values, -2)[-2:]
-    if largest > 10 * second and np.count_nonzero(values) >= _FEW_PERIODS:
+    if largest > _OUTLIER_RATIO * second and np.count_nonzero(values) >= _FEW_PERIODS:
         detail = (
             f"One period sold {largest:g} and no other more than {second:g}. It is counted; remove it if it is wrong."
         )
-        cautions.append(Caution("outlier", detail))
+        warnings.append(DataWarning("outlier", detail))
     earlier, recent = values[: size - size // 3], values[size - size // 3 :]
     before, after = earlier.mean(), recent.mean()
     noise = math.sqrt(earlier.var() / earlier.size + max(recent.var(), earlier.var()) / recent.size)
-    if abs(after - before) > max(3.5 * noise, 0.2 * max(before, after)):
+    if abs(after - before) > max(_SHIFT_Z * noise, _SHIFT_SHARE * max(before, after)):
         detail = (
             f"Sales average {after:.3g} a period in the last third of the history and {before:.3g} before it. All "
             "periods count equally: use only the recent ones if the change will last."
         )
-        cautions.append(Caution("demand_shift", detail))
-    return tuple(cautions)
+        warnings.append(DataWarning("demand_shift", detail))
+    return tuple(warnings)

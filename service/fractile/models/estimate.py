@@ -8,9 +8,9 @@ import numpy as np
 
 from fractile.errors import FractileError
 from fractile.estimation.demand import fit_demand
-from fractile.estimation.discrepancy import Discrepancy, fit_discrepancy
-from fractile.estimation.fit import Caution, Fit, Law, NoEvidenceError
-from fractile.estimation.mix_ups import fit_rate
+from fractile.estimation.discrepancy import DiscrepancyFit, fit_discrepancy
+from fractile.estimation.fit import DataWarning, Fit, NoEvidenceError
+from fractile.estimation.wrong_product import fit_rate
 from fractile.limits import LARGEST_NUMBER
 from fractile.models.model import Json
 from fractile.schemas.estimate import CountHistory, DeliveryHistory, DemandHistory, YieldHistory
@@ -39,7 +39,7 @@ def estimate_yield(request: YieldHistory) -> Json:
     reply = _reply(field_of("yield", fit), fit, "/receipts")
     if unused := len(request.receipts) - len(closed):
         detail = f"{unused} lines are still open or ordered nothing, and are left out."
-        reply["warnings"] += warnings_of([Caution("lines_left_out", detail)])
+        reply["warnings"] += warnings_to_json([DataWarning("lines_left_out", detail)])
     return reply
 
 
@@ -57,13 +57,13 @@ def estimate_wrong_product(request: DeliveryHistory) -> Json:
     confused = {(ordered, received) for ordered, received in seen if ordered != received}
     if len(orders) == 2 and not confused:
         confused = {(min(orders), max(orders))}
-    pairs, cautions = [], []
+    pairs, warnings = [], []
     for ordered, received in sorted(confused | {(received, ordered) for ordered, received in confused}):
         if ordered not in orders:
-            cautions.append(Caution("never_ordered", f"No line orders {ordered}, so it has no rate of its own."))
+            warnings.append(DataWarning("never_ordered", f"No line orders {ordered}, so it has no rate of its own."))
             continue
         rate = fit_rate(seen[ordered, received], orders[ordered])
-        cautions += rate.cautions(ordered, received)
+        warnings += rate.warnings(ordered, received)
         figures = rate._asdict()
         pairs.append(
             {"ordered_sku": ordered, "received_sku": received, "error_probability": figures.pop("estimate"), **figures}
@@ -74,32 +74,21 @@ def estimate_wrong_product(request: DeliveryHistory) -> Json:
             f"{len(unpaired)} products were never confused and have no pair. That is no proof of a rate of 0: with "
             f"{orders[sku]} lines, that of {sku} could be up to {fit_rate(0, orders[sku]).high:.1%}."
         )
-        cautions.insert(0, Caution("no_mix_ups", detail))
-    if len(cautions) > _MOST_WARNINGS:
-        more = f"{len(cautions) - _MOST_WARNINGS} more warnings are left out. See each pair's interval."
-        cautions[_MOST_WARNINGS:] = [Caution("few_observations", more)]
-    return {"pairs": pairs, "observations": len(request.lines), "warnings": warnings_of(cautions)}
+        warnings.insert(0, DataWarning("no_mix_ups", detail))
+    if len(warnings) > _MOST_WARNINGS:
+        more = f"{len(warnings) - _MOST_WARNINGS} more warnings are left out. See each pair's interval."
+        warnings[_MOST_WARNINGS:] = [DataWarning("few_observations", more)]
+    return {"pairs": pairs, "observations": len(request.lines), "warnings": warnings_to_json(warnings)}
 
 
-def field_of(stem: str, fit: Discrepancy) -> str:
+def field_of(stem: str, fit: DiscrepancyFit) -> str:
     """The field of a model's request that takes this error, such as `yield_factor`."""
     return f"{stem}_offset" if fit.additive else f"{stem}_factor"
 
 
-def distribution_of(law: Law) -> Json:
-    """The law as a request states it."""
-    if law.family == "constant":
-        return {"type": "constant", "value": law.mean}
-    if law.family == "poisson":
-        return {"type": "poisson", "mean": law.mean}
-    if law.family == "empirical":
-        return {"type": "empirical", "values": list(law.values), "weights": list(law.weights)}
-    return {"type": law.family, "mean": law.mean, "sd": law.sd}
-
-
-def warnings_of(cautions: Iterable[Caution]) -> list[Json]:
-    """Cautions as a reply lists them."""
-    return [caution._asdict() for caution in cautions]
+def warnings_to_json(warnings: Iterable[DataWarning]) -> list[Json]:
+    """Warnings as a reply lists them."""
+    return [warning._asdict() for warning in warnings]
 
 
 @contextmanager
@@ -111,15 +100,15 @@ def _evidence_in(pointer: str) -> Iterator[None]:
 
 
 def _reply(field: str, fit: Fit, pointer: str) -> Json:
-    law = fit.law
-    if not max(map(abs, (law.mean, law.sd, *law.values))) <= LARGEST_NUMBER:
+    distribution = fit.distribution
+    if not max(map(abs, (distribution.mean, distribution.sd, *distribution.values))) <= LARGEST_NUMBER:
         detail = f"The estimate is past {LARGEST_NUMBER:g}, the largest number in a request. Check the units."
         raise FractileError.at(pointer, detail, "limit_exceeded")
     return {
-        field: distribution_of(law),
-        "mean": law.mean,
-        "sd": law.sd,
-        "explanation": fit.reason,
+        field: distribution.to_json(),
+        "mean": distribution.mean,
+        "sd": distribution.sd,
+        "explanation": fit.explanation,
         "observations": fit.observations,
-        "warnings": warnings_of(fit.cautions),
+        "warnings": warnings_to_json(fit.warnings),
     }

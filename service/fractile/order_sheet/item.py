@@ -9,12 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from fractile.errors import FieldError, FractileError
-from fractile.estimation.fit import Bools, Caution, Floats
+from fractile.errors import FractileError
+from fractile.estimation.fit import Bools, DataWarning, Floats
+from fractile.order_sheet.messages import in_sheet_terms
 from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
 from fractile.schemas.single_product import PayFor
+from fractile.sheets.grid import Place, SheetError
 
+DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
+TARGETS = ("fill_rate", "in_stock_probability", "service_level")
+# A larger factor is a percentage that has lost its sign.
+LARGEST_FACTOR = 2
 FACTORS = ("yield", "physical_factor", "record_factor")
+# Pairs of ways to state one thing, of which a row may use one.
 _ALTERNATIVES = (
     (("fill_rate",), ("in_stock_probability",)),
     (("fill_rate", "in_stock_probability"), ("service_level",)),
@@ -26,7 +33,7 @@ _ALTERNATIVES = (
 )
 
 
-class Stated(Request):
+class StatedParameters(Request):
     """What a row states beyond the product's own terms."""
 
     on_order: NonNegative = 0.0
@@ -65,7 +72,7 @@ class Stated(Request):
             if first and second:
                 raise refuse(second[0], f"State {first[0]} or {second[0]}, not both.")
         for name in (f"{factor}_{moment}" for factor in FACTORS for moment in ("mean", "sd")):
-            if (value := getattr(self, name) or 0) > 2:
+            if (value := getattr(self, name) or 0) > LARGEST_FACTOR:
                 raise refuse(name, f"Write a ratio, or add the percent sign: {value / 100:g} or {value:g}%.")
         for name in (f"{factor}_mean" for factor in FACTORS):
             if getattr(self, name) == 0:
@@ -73,29 +80,33 @@ class Stated(Request):
         return self
 
 
-class Sales(NamedTuple):
-    """The periods with a row, out of `length` periods of `days` days. A NaN quantity is unknown."""
+class SalesHistory(NamedTuple):
+    """Sales in the listed `periods`, out of `length` days, weeks or months. The others are zero; NaN is unknown."""
 
     periods: NDArray[np.intp]
     quantities: Floats
     stocked_out: Bools
     length: int
-    days: float
+    period: str
 
 
 @dataclass
-class Item:
-    """`faults` holds the first fault in each file. One in a history counts only if that history is needed."""
+class StockItem:
+    """An item as the files describe it. `headings` has the heading of each field, and `terms` its `ProductTerms`.
+
+    `faults` holds its first fault in each file. A fault in a history fails the item only if that history is needed.
+    `receipts` are the quantities ordered and usable, and `counts` the quantities recorded and counted.
+    """
 
     sku: str
     description: str
-    origin: str
+    place: Place
     headings: Mapping[str, str]
     terms: dict[str, float] = field(default_factory=dict)
-    stated: Stated = field(default_factory=Stated)
-    faults: dict[str, FractileError] = field(default_factory=dict)
-    cautions: list[Caution] = field(default_factory=list)
-    sales: Sales | None = None
+    stated: StatedParameters = field(default_factory=StatedParameters)
+    faults: dict[str, SheetError] = field(default_factory=dict)
+    warnings: list[DataWarning] = field(default_factory=list)
+    sales: SalesHistory | None = None
     receipts: tuple[Floats, Floats] | None = None
     counts: tuple[Floats, Floats] | None = None
     # Deliveries whose product is known, and how many of them came as each other item.
@@ -104,28 +115,22 @@ class Item:
 
     def warn(self, code: str, detail: str) -> None:
         """Add a warning to the item's line."""
-        self.cautions.append(Caution(code, detail))
+        self.warnings.append(DataWarning(code, detail))
 
-    def refusal(self, name: str, detail: str, code: str = "invalid_request") -> FractileError:
-        """An error about a field of this row, which may have no column."""
-        column = f", column '{self.headings[name]}'" if name in self.headings else ""
-        detail = f"{self.origin}{column}: {detail}"
-        return FractileError(code, detail, errors=[FieldError("/items", detail)])
+    def fault_in(self, name: str, detail: str, code: str = "invalid_request") -> SheetError:
+        """A fault in a field of this row, which may have no column."""
+        return SheetError(detail, self.place._replace(column=self.headings.get(name)), code)
 
     def fail(self, name: str, detail: str, code: str = "invalid_request") -> None:
         """Give the item an error in place of an order, unless it has one."""
-        self.faults.setdefault("items", self.refusal(name, detail, code))
+        self.faults.setdefault("items", self.fault_in(name, detail, code))
 
-    def restated(self, error: FractileError) -> FractileError:
-        """An error about a request made from this row, as one about the row."""
+    def fault_from(self, error: FractileError) -> SheetError:
+        """The fault in this row that lies behind an error in a request made from it."""
         pointer, detail = error.errors[0] if error.errors else ("", error.detail)
-        name = pointer.rpartition("/")[2]
-        if "/service_target" in pointer:
-            name = next(filter(self.stated.model_fields_set.__contains__, _TARGETS), name)
-        elif "/demand/" in pointer:
+        *parents, name = pointer.split("/")
+        if "service_target" in (*parents, name):
+            name = next(filter(self.stated.model_fields_set.__contains__, TARGETS), name)
+        elif "demand" in parents:
             name = f"demand_{name}"
-        detail = detail.replace("a service_target", "a fill_rate or an in_stock_probability").replace("/product/", "")
-        return self.refusal(name, detail, error.code)
-
-
-_TARGETS = ("fill_rate", "in_stock_probability", "service_level")
+        return self.fault_in(name, in_sheet_terms(detail), error.code)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from fractile.errors import Mention, Sentence
 from fractile.schemas.base import refuse
 from fractile.schemas.product import ProductTerms
 
@@ -16,11 +17,9 @@ def require_reason_to_stock(products: Sequence[ProductTerms]) -> None:
     for product in products:
         if product.shortage_cost or product.selling_price:
             return
-    target = ", or a service_target" if len(products) == 1 else ""
-    raise refuse(
-        f"{product_path(products, 0)}/shortage_cost",
-        f"Send a shortage_cost or a selling_price above 0{target}. As it stands, running out costs nothing.",
-    )
+    target = (", or ", Mention("/service_target", "a service_target")) if len(products) == 1 else ()
+    remedy = "Send a shortage_cost or a selling_price above 0", *target, ". As it stands, running out costs nothing."
+    raise refuse(f"{product_path(products, 0)}/shortage_cost", Sentence(*remedy))
 
 
 def require_no_backlog(products: Sequence[ProductTerms], model: str) -> None:

@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from fractile.sheets.grid import Cell, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
 
-# A day's ordinal under each order that it allows. A date that allows no doubt has one, under `_ANY_ORDER`.
-_Readings = dict[str, int]
+# A date's ordinal under each order of day, month and year that fits it. An unambiguous date has only `_ANY_ORDER`.
+_DaysByOrder = dict[str, int]
 _ANY_ORDER = ""
 NO_DATE = 0
 
@@ -49,7 +49,7 @@ def month_named(word: str) -> int:
     return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, letters)), 0)
 
 
-def read_dates(cells: Sequence[Cell], stated: str | None, place: Callable[[int], str]) -> list[int]:
+def read_dates(cells: Sequence[Cell], stated: str | None, place: Callable[[int], Place]) -> list[int]:
     """The ordinal of each cell's day, or `NO_DATE`. `place` says where a cell stands, for an error."""
     # A million timestamps hold few days.
     of_day = cache(_readings)
@@ -61,7 +61,9 @@ def read_dates(cells: Sequence[Cell], stated: str | None, place: Callable[[int],
     return [reading.get(_ANY_ORDER) or reading.get(order, NO_DATE) for reading in readings]
 
 
-def _order(cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int], place: Callable[[int], str]) -> str:
+def _order(
+    cells: Sequence[Cell], readings: list[_DaysByOrder], doubtful: list[int], place: Callable[[int], Place]
+) -> str:
     def days(order: str) -> list[int]:
         return [readings[index][order] for index in doubtful]
 
@@ -70,7 +72,7 @@ def _order(cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int]
 
     orders = ("day_first", "month_first", "year_first")
     possible = [order for order in orders if all(order in readings[index] for index in doubtful)]
-    # 24/01/05 is rare, and a rival only if the usual orders would scatter the dates over more years.
+    # Year first, as in 24/01/05, is rare. It stays possible only if the usual orders spread the dates further apart.
     if len(possible) > 1 and possible[-1] == "year_first" and span("year_first") >= min(map(span, possible[:-1])):
         possible.pop()
     if possible == ["day_first", "month_first"] and all(text_of(cells[index]).count(".") > 1 for index in doubtful):
@@ -94,14 +96,14 @@ def _order(cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int]
 
 
 def _is_run_of_months(days: list[int]) -> bool:
-    """The firsts of all months across a new year. Read the other way, they are a few days of two Januaries."""
+    """Whether these are the firsts of successive months across a new year. Swapped, all would fall in January."""
     dates = sorted(map(datetime.date.fromordinal, set(days)))
     months = 12 * (dates[-1].year - dates[0].year) + dates[-1].month - dates[0].month + 1
     return all(date.day == 1 for date in dates) and dates[0].year < dates[-1].year and len(dates) == months > 3
 
 
 def _check_not_half_converted(
-    cells: Sequence[Cell], readings: list[_Readings], doubtful: list[int], place: Callable[[int], str]
+    cells: Sequence[Cell], readings: list[_DaysByOrder], doubtful: list[int], place: Callable[[int], Place]
 ) -> None:
     """Excel, opening a foreign CSV, swaps day and month where it can and leaves the other dates as text."""
     typed = [cell for cell in cells if isinstance(cell, datetime.date)]
@@ -114,7 +116,7 @@ def _check_not_half_converted(
         raise SheetError(detail, place(doubtful[0]), "ambiguous_file")
 
 
-def _readings(cell: Cell) -> _Readings:
+def _readings(cell: Cell) -> _DaysByOrder:
     if isinstance(cell, datetime.date):
         return _valid({_ANY_ORDER: (cell.year, cell.month, cell.day)})
     text = unicodedata.normalize("NFKD", text_of(cell)[:80]).lower()
@@ -167,7 +169,7 @@ def _with_month_name(words: list[str], numbers: list[str]) -> dict[str, tuple[in
     return {_ANY_ORDER: (_year(year), month, int(day))}
 
 
-def _valid(candidates: dict[str, tuple[int, int, int]]) -> _Readings:
+def _valid(candidates: dict[str, tuple[int, int, int]]) -> _DaysByOrder:
     readings = {}
     for order, (year, month, day) in candidates.items():
         try:

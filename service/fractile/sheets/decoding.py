@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import charset_normalizer
 
-from fractile.sheets.grid import SheetError
+from fractile.sheets.grid import Place, SheetError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -22,6 +22,8 @@ _SAMPLE = 1 << 20
 # Other scripts read as Western give runs of accents, and Central European letters give signs inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|[A-Za-z][£¥¹¼¾±¿¡¯¶]|[³£¥¹¼¾¯][A-Za-z]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Text counts as UTF-16 if over the first share of its high bytes are zero, and under the second of its low bytes.
+_MANY_ZEROS, _FEW_ZEROS = 0.4, 0.1
 
 
 class Decoded(NamedTuple):
@@ -33,8 +35,10 @@ class Decoded(NamedTuple):
 
 
 def decode(content: bytes, stated: str | None, expected: Sequence[str] = ()) -> Decoded:
-    """A mark decides, then valid UTF-8, then the stated code page. `expected` words help to tell code pages apart."""
-    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None) or _unmarked_wide(content)
+    """By byte-order mark, else as UTF-8, else in the stated code page. `expected` words help to guess a code page."""
+    marked = next(
+        (encoding for mark, encoding in _BYTE_ORDER_MARKS if content.startswith(mark)), None
+    ) or _utf16_without_bom(content)
     try:
         return Decoded(content.decode(marked or "utf-8"), (marked or "utf-8").removesuffix("-sig"))
     except UnicodeDecodeError:
@@ -45,10 +49,10 @@ def decode(content: bytes, stated: str | None, expected: Sequence[str] = ()) -> 
             return Decoded(content.decode(stated), stated)
         except UnicodeDecodeError as error:
             row = content.count(b"\n", 0, error.start) + 1
-            raise SheetError(f"It is not {stated} text. Change the option encoding.", f"row {row}") from None
+            raise SheetError(f"It is not {stated} text. Change the option encoding.", Place(row=row)) from None
     text = content.decode("utf-8-sig", "surrogateescape")
     strays = len(_STRAY_BYTE.findall(text, 0, _SAMPLE))
-    if marked or 2 * strays < sum(not letter.isascii() for letter in text[:_SAMPLE]) or _is_patched(text):
+    if marked or 2 * strays < sum(not letter.isascii() for letter in text[:_SAMPLE]) or _has_valid_accent(text):
         # UTF-8 with a few letters pasted in from elsewhere.
         mended = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode(WESTERN, "replace"), text)
         if marked or not _NOT_WESTERN.search(mended) or strays <= 2:
@@ -56,36 +60,40 @@ def decode(content: bytes, stated: str | None, expected: Sequence[str] = ()) -> 
     return _guess_code_page(content, expected)
 
 
-def _is_patched(text: str) -> bool:
-    """Whether a Western letter is validly encoded, which no code page does by chance beside a plain letter."""
+def _has_valid_accent(text: str) -> bool:
+    """Whether an accented letter in valid UTF-8 follows a plain one, which text in a code page never does by chance."""
     return re.search("[A-Za-z][\xc0-\xff]", text) is not None
 
 
-def _unmarked_wide(content: bytes) -> str | None:
-    """UTF-16 with no mark shows in the zero byte of every plain letter."""
+def _utf16_without_bom(content: bytes) -> str | None:
+    """UTF-16 with no byte-order mark is known by the zero byte in every ASCII letter."""
     even, odd = content[0:2000:2], content[1:2000:2]
-    if odd.count(0) > 0.4 * len(odd) and even.count(0) < 0.1 * len(even):
+    if odd.count(0) > _MANY_ZEROS * len(odd) and even.count(0) < _FEW_ZEROS * len(even):
         return "utf-16-le"
-    return "utf-16-be" if even.count(0) > 0.4 * len(even) and odd.count(0) < 0.1 * len(odd) else None
+    return "utf-16-be" if even.count(0) > _MANY_ZEROS * len(even) and odd.count(0) < _FEW_ZEROS * len(odd) else None
 
 
 def _guess_code_page(content: bytes, expected: Sequence[str]) -> Decoded:
     sample = b"\n".join(line for line in content[: 16 * _SAMPLE].splitlines()[:-1] or [content] if not line.isascii())
     sample = sample[: sample.rfind(b"\n", 0, _SAMPLE)] if len(sample) > _SAMPLE else sample or content[-_SAMPLE:]
-    telling = [word for word in expected if not word.isascii()][:200]
-    found = {page: sum(word in text for word in telling) for page in _CODE_PAGES if (text := _try(sample, page))}
+    non_ascii = [word for word in expected if not word.isascii()][:200]
+    found = {
+        page: sum(word in text for word in non_ascii)
+        for page in _CODE_PAGES
+        if (text := _decode_or_empty(sample, page))
+    }
     ranked = sorted((page for page in found if found[page]), key=lambda page: -found[page])
     confirmed = set(ranked[:1])
-    if not _NOT_WESTERN.search(_try(sample, WESTERN)):
+    if not _NOT_WESTERN.search(_decode_or_empty(sample, WESTERN)):
         ranked.append(WESTERN)
     ranked += [match.encoding for match in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)]
     for page in [*ranked, *_CODE_PAGES]:
-        if text := _try(content, page):
+        if text := _decode_or_empty(content, page):
             return Decoded(text, page, guessed=page not in confirmed)
     raise SheetError("It is not text in any usual encoding. Save it as CSV UTF-8 or xlsx, or set the option encoding.")
 
 
-def _try(content: bytes, page: str) -> str:
+def _decode_or_empty(content: bytes, page: str) -> str:
     try:
         return content.decode(page)
     except UnicodeDecodeError:

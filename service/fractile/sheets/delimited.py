@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from fractile.sheets.decoding import Decoded
-from fractile.sheets.grid import Cell, Grid, SheetError
+from fractile.sheets.grid import Cell, Grid, Place, SheetError
 
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*?[\r\n]', re.IGNORECASE)
@@ -37,13 +37,13 @@ def _rows(text: str, separator: str) -> Iterator[list[Cell]]:
     try:
         for number, row in enumerate(reader, 1):
             if reader.line_num > lines + 1 and _swallows_rows(row, separator, max(widest, len(row))):
-                raise SheetError(remedy, f"row {number}")
+                raise SheetError(remedy, Place(row=number))
             lines = reader.line_num
             if len(row) > widest:
                 widest = len(row)
             yield row  # type: ignore[misc]
     except csv.Error:
-        raise SheetError(remedy, f"row {number + 1}") from None
+        raise SheetError(remedy, Place(row=number + 1)) from None
 
 
 def _swallows_rows(row: list[str], separator: str, width: int) -> bool:

@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 from fractile.sheets.decoding import decode
 from fractile.sheets.delimited import text_grids
-from fractile.sheets.grid import Cell, Grid, SheetError, echo, text_of
-from fractile.sheets.headings import Header, Shape, read_header
+from fractile.sheets.grid import Cell, Grid, Place, SheetError, echo, text_of
+from fractile.sheets.headings import Header, Layout, read_header
 from fractile.sheets.workbooks import xls_grids, xlsx_grids
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A report's title and filters may stand above its headings.
 _ROWS_SEARCHED = 60
 _MOST_LISTED = 15
+# Once complete headings are found, better ones are sought only this many rows further down.
+_ROWS_PAST_HEADINGS = 10
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """A file, and what its sender has said of it. `name` is how messages and options refer to it."""
 
     name: str
@@ -27,9 +30,10 @@ class Source:
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    filename: str = ""
 
 
-class Found(NamedTuple):
+class FoundTable(NamedTuple):
     """The likeliest headings in one grid, and their row counted from 1."""
 
     grid: Grid
@@ -37,8 +41,8 @@ class Found(NamedTuple):
     row: int
 
 
-def find_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] = ()) -> Found:
-    """The one table that has one of the shapes, which are in order of preference."""
+def find_table(source: SourceFile, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> FoundTable:
+    """The one table that has one of the layouts, which are in order of preference."""
     candidates, failure = [], SheetError("It is empty. Send a row of headings with the data below it.")
     for grid in _grids(source, expected):
         head: list[list[Cell]] = []
@@ -46,7 +50,7 @@ def find_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] 
             head.extend(islice(grid.rows(), _ROWS_SEARCHED))
         except SheetError as error:  # Perhaps only under the wrong separator. The right one will meet it again.
             failure = error
-        if found := _best_header(grid, head, shapes, source.headings):
+        if found := _best_header(grid, head, layouts, source.headings):
             candidates.append(found)
     if not candidates:
         raise failure
@@ -59,7 +63,7 @@ def find_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] 
     return best
 
 
-def _grids(source: Source, expected: Sequence[str]) -> list[Grid]:
+def _grids(source: SourceFile, expected: Sequence[str]) -> list[Grid]:
     if source.content.startswith(_ZIP):
         return xlsx_grids(source.content, source.unpack_limit, source.sheet)
     if source.content.startswith(_COMPOUND_FILE):
@@ -68,24 +72,24 @@ def _grids(source: Source, expected: Sequence[str]) -> list[Grid]:
 
 
 def _best_header(
-    grid: Grid, head: list[list[Cell]], shapes: Sequence[Shape], stated: Mapping[str, str]
-) -> Found | None:
+    grid: Grid, head: list[list[Cell]], layouts: Sequence[Layout], stated: Mapping[str, str]
+) -> FoundTable | None:
     filled = [(number, row) for number, row in enumerate(head, 1) if any(map(text_of, row))]
     best, best_score = None, (False, 0, 0, 0)
     for (number, row), (_, below) in zip(filled, [*filled[1:], (0, [])], strict=False):
-        if best and best.header.complete and number > best.row + 10:
+        if best and best.header.complete and number > best.row + _ROWS_PAST_HEADINGS:
             break
-        for preference, shape in enumerate(shapes):
-            header = read_header(shape, row, below, stated)
+        for preference, layout in enumerate(layouts):
+            header = read_header(layout, row, below, stated)
             # With nothing understood, the fullest row is the one to show in the error.
             fullness = 0 if header.size else sum(cell != "" for cell in row)
             score = (header.complete, -preference * header.complete, header.size, fullness)
             if best is None or score > best_score:
-                best, best_score = Found(grid, header, number), score
+                best, best_score = FoundTable(grid, header, number), score
     return best
 
 
-def _only_sheet(name: str, complete: list[Found]) -> Found:
+def _only_sheet(name: str, complete: list[FoundTable]) -> FoundTable:
     """One workbook may hold all the tables, each on a sheet that bears its name."""
     named = [found for found in complete if name.removesuffix("s") in str(found.grid.sheet).casefold()]
     if len(named) == 1:
@@ -95,8 +99,8 @@ def _only_sheet(name: str, complete: list[Found]) -> Found:
     raise SheetError(detail + ", or to another.", code="ambiguous_file")
 
 
-def _check(source: Source, found: Found) -> None:
-    header, place = found.header, f"row {found.row}"
+def _check(source: SourceFile, found: FoundTable) -> None:
+    header, place = found.header, Place(row=found.row)
     shown = [echo(cell) for cell in header.cells if text_of(cell)]
     seen = f"The headings are {', '.join(shown[:_MOST_LISTED])}{', ...' * (len(shown) > _MOST_LISTED)}."
     for name, heading in source.headings.items():
@@ -110,8 +114,8 @@ def _check(source: Source, found: Found) -> None:
         detail = (
             f"No column is recognised as {' or '.join(header.missing)}. {seen} Set the option columns to {setting}."
         )
-        raise SheetError(f"{detail} {header.shape.hint}".strip(), place, "missing_column")
-    for name, columns in header.rivals.items():
+        raise SheetError(f"{detail} {header.layout.hint}".strip(), place, "missing_column")
+    for name, columns in header.ambiguous.items():
         first, second = (text_of(header.cells[column]) for column in columns[:2])
         choice = first if first != second else f"column {columns[0] + 1}"
         detail = (

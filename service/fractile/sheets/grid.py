@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Cell = str | float | datetime.date
 
@@ -15,12 +15,24 @@ _PROTECTED = re.compile(r'="([^"]*)"')
 _LONGEST_ECHO = 40
 
 
-class SheetError(ValueError):
-    """A file that cannot be read, or can be read in two ways. `place` is a row and perhaps a column."""
+class Place(NamedTuple):
+    """Where a fault is, as far as that is known. `file` is the table's name, and `filename` the sender's own.
 
-    def __init__(self, detail: str, place: str = "", code: str = "unreadable_file") -> None:
+    Rows count from 1. A column is given by its heading or, if it has none, by its number.
+    """
+
+    file: str = ""
+    filename: str = ""
+    row: int | None = None
+    column: str | int | None = None
+
+
+class SheetError(Exception):
+    """A file, a row or a cell that cannot be used, or can be read in two ways."""
+
+    def __init__(self, detail: str, place: Place | None = None, code: str = "unreadable_file") -> None:
         super().__init__(detail, place, code)
-        self.detail, self.place, self.code = detail, place, code
+        self.detail, self.place, self.code = detail, place or Place(), code
 
 
 @dataclass(frozen=True)

@@ -20,48 +20,49 @@ _SHORT_FORMS = {"quantity": "qty", "number": "no", "#": "no", "minimum": "min", 
 
 
 @dataclass(frozen=True)
-class Shape:
-    """What a kind of table holds.
+class Layout:
+    """The columns of one kind of table.
 
-    Each field has patterns for its plain headings, best first; its own name is always the best. The first required
-    field is the key, which every row must have. `spread` tells from a heading and the cell below it that the
-    heading is itself data, such as a date. `sniff` finds a field by the cell below a heading that is not known. Where
-    two headings are equally good for a `minor` field, the first is taken. `hint` ends the error for a missing column.
+    `fields` has patterns for each field's normalised headings, best first; its own name is always the best. The first
+    `required` field is the key, which every row must have. Where two headings fit a field equally well the file is
+    refused, unless the field is in `first_wins`. `pivoted` tells from a heading and the cell below it that the heading
+    is itself data, such as a date. `by_content` recognises a field from the cell below an unknown heading. `hint` ends
+    the error for a missing column.
     """
 
     name: str
     fields: Mapping[str, Sequence[str]]
     required: tuple[str, ...]
-    minor: frozenset[str] = frozenset()
-    spread: Callable[[Cell, Cell], bool] | None = None
-    sniff: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
+    first_wins: frozenset[str] = frozenset()
+    pivoted: Callable[[Cell, Cell], bool] | None = None
+    by_content: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
     hint: str = ""
 
 
 @dataclass(frozen=True)
 class Header:
-    """A row read as the headings of a shape. `rivals` are columns that fit a field equally well."""
+    """A row read as the headings of a layout. `ambiguous` lists the columns that fit one field equally well."""
 
-    shape: Shape
+    layout: Layout
     cells: Sequence[Cell]
     columns: dict[str, int]
-    spread: list[int]
-    rivals: dict[str, list[int]]
+    pivoted: list[int]
+    ambiguous: dict[str, list[int]]
 
     @property
     def missing(self) -> list[str]:
         """The required fields that have no column."""
-        return [name for name in self.shape.required if name not in self.columns]
+        return [name for name in self.layout.required if name not in self.columns]
 
     @property
     def size(self) -> int:
         """How many columns are understood."""
-        return len(self.columns) + len(self.spread)
+        return len(self.columns) + len(self.pivoted)
 
     @property
     def complete(self) -> bool:
-        """Whether a table of this shape can be read."""
-        return not self.missing and self.size >= 2 and (self.shape.spread is None or bool(self.spread))
+        """Whether a table of this layout can be read."""
+        return not self.missing and self.size >= 2 and (self.layout.pivoted is None or bool(self.pivoted))
 
 
 def _folded(text: str) -> str:
@@ -70,7 +71,7 @@ def _folded(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def plain(heading: str) -> str:
+def normalised(heading: str) -> str:
     """A heading without its case, accents, spacing, punctuation and harmless units."""
     text = _PLAIN_UNIT.sub("", _folded(heading))
     for long, short in _SHORT_FORMS.items():
@@ -83,36 +84,36 @@ def says_percent(heading: str) -> bool:
     return re.search(r"%|pct\b|percent", _folded(heading)) is not None
 
 
-def read_header(shape: Shape, cells: Sequence[Cell], below: Sequence[Cell], stated: Mapping[str, str]) -> Header:
-    """Match a row against a shape. A stated heading wins, and an empty one switches its field off."""
+def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], stated: Mapping[str, str]) -> Header:
+    """Match a row against a layout. A stated heading wins, and an empty one switches its field off."""
     texts = [text_of(cell) for cell in cells]
-    names = [plain(text) for text in texts]
+    names = [normalised(text) for text in texts]
     claims: list[tuple[int, str, list[int]]] = []
-    for name, patterns in shape.fields.items():
+    for name, patterns in layout.fields.items():
         if name in stated:
             claims.append((-1, name, _stated_columns(stated[name], texts, names) if stated[name] else []))
             continue
-        for rank, pattern in enumerate((plain(name), *patterns)):
+        for rank, pattern in enumerate((normalised(name), *patterns)):
             fits = re.compile(pattern).fullmatch
             claims.append((rank, name, [column for column, heading in enumerate(names) if fits(heading)]))
     columns: dict[str, int] = {}
-    rivals: dict[str, list[int]] = {}
+    ambiguous: dict[str, list[int]] = {}
     for _, name, fitting in sorted(claims, key=lambda claim: claim[0]):
         free = [column for column in fitting if column not in columns.values()]
         if free and name not in columns:
             columns[name] = free[0]
-            if len(free) > 1 and name not in shape.minor:
-                rivals[name] = free
+            if len(free) > 1 and name not in layout.first_wins:
+                ambiguous[name] = free
     taken = set(columns.values())
     pairs = list(enumerate(zip(cells, chain(below, repeat("")), strict=False)))
-    spread = [at for at, (cell, under) in pairs if at not in taken and shape.spread and shape.spread(cell, under)]
-    taken.update(spread)
-    for name, looks_right in shape.sniff.items():
-        if name not in columns and name not in stated and (spread or not shape.spread):
+    pivoted = [at for at, (cell, under) in pairs if at not in taken and layout.pivoted and layout.pivoted(cell, under)]
+    taken.update(pivoted)
+    for name, looks_right in layout.by_content.items():
+        if name not in columns and name not in stated and (pivoted or not layout.pivoted):
             found = [at for at, (cell, under) in pairs if at not in taken and looks_right(under)]
             if len(found) == 1 and not looks_right(cells[found[0]]):
                 columns[name] = found[0]
-    return Header(shape, cells, columns, spread, rivals)
+    return Header(layout, cells, columns, pivoted, ambiguous)
 
 
 def _stated_columns(wanted: str, texts: list[str], names: list[str]) -> list[int]:
@@ -120,4 +121,4 @@ def _stated_columns(wanted: str, texts: list[str], names: list[str]) -> list[int
         return exact
     if position := re.fullmatch(r"column (\d{1,5})", wanted.lower()):
         return [column for column in [int(position[1]) - 1] if 0 <= column < len(texts)]
-    return [column for column, name in enumerate(names) if name and name == plain(wanted)]
+    return [column for column, name in enumerate(names) if name and name == normalised(wanted)]

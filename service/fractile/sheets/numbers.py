@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from fractile.limits import LARGEST_NUMBER
 from fractile.sheets.grid import Cell, SheetError, echo, text_of
-from fractile.sheets.table import Table
+from fractile.sheets.table import DataTable
 
 
 class Unit(IntEnum):
-    """What a column measures, or what a cell says of itself."""
+    """What a column measures, or what a cell's sign or suffix says that it measures."""
 
     NONE = 0
     QUANTITY = 1
@@ -30,7 +30,7 @@ class Unit(IntEnum):
     DAYS = 4
 
 
-# Between spaces, the ways to write one currency, or those that share a sign.
+# One pattern for each currency, separated by spaces. Currencies that share a sign share a pattern.
 _SPELLINGS = (
     r"(?:us|au?|ca?|nz|hk|s)?\$|usd|cad|aud|nzd|sgd|hkd|mxn €|eur £|gbp ¥|jpy|cny|rmb|元|円 ₹|inr|rs\.? chf|fr\. "
     r"kr\.?|sek|nok|dkk zł|pln kč|czk ft|huf r\$|brl ₩|krw ₽|rub ₺ ₪ ฿ ₫ ₱ zar aed"
@@ -63,8 +63,8 @@ _EXPECTED = {
 }
 
 
-class Reading(NamedTuple):
-    """A cell's value under each decimal mark, NaN where it has none."""
+class ParsedNumber(NamedTuple):
+    """A cell's value under each decimal mark, or NaN. `currency` counts from 1, and `unknown` is a cell such as n/a."""
 
     point: float = math.nan
     comma: float = math.nan
@@ -74,21 +74,21 @@ class Reading(NamedTuple):
     unknown: bool = False
 
 
-def read_number(cell: Cell) -> Reading:
+def read_number(cell: Cell) -> ParsedNumber:
     """Both readings of one cell."""
     if isinstance(cell, float):
-        return Reading(cell, cell)
+        return ParsedNumber(cell, cell)
     text = text_of(cell)
     if text.isascii() and text.isdigit():
-        return Reading(float(text), float(text))
+        return ParsedNumber(float(text), float(text))
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).lower().removeprefix("'")
     match = _NUMBER.fullmatch(text) if isinstance(cell, str) and len(text) < 60 else None
     if match is None:
-        return Reading(blank=_BLANK.fullmatch(text) is not None, unknown=text in _UNKNOWN)
+        return ParsedNumber(blank=_BLANK.fullmatch(text) is not None, unknown=text in _UNKNOWN)
     signs = "".join(match.group("before", "sign", "inner", "after"))
     units = [unit for unit in _SUFFIXES if match[unit.name]] + [Unit.MONEY] * bool(match["currency"])
     if signs not in ("", "+", "-", "()") or len(units) > 1:
-        return Reading()
+        return ParsedNumber()
     exponent = int(match["exponent"] or 0) - 2 * (Unit.FRACTION in units)
 
     def value(digits: str) -> float:
@@ -99,17 +99,17 @@ def read_number(cell: Cell) -> Reading:
     sign = match["currency"] or match[Unit.MONEY.name] or ""
     currency = next(number for number, signs in enumerate(("", *_CURRENCIES)) if re.fullmatch(signs, sign))
     point, comma = value(match["digits"]), value(match["digits"].translate(_SWAP_MARKS))
-    return Reading(point, comma, units[0] if units else Unit.NONE, currency)
+    return ParsedNumber(point, comma, units[0] if units else Unit.NONE, currency)
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumericCells:
     """The table's cells as numbers, NaN where there is none. Columns that were not asked for count as empty.
 
     `unknown` marks cells such as n/a, `bad` those that cannot be read, and `percent` those with a percent sign.
     """
 
-    table: Table
+    table: DataTable
     units: Mapping[int, Unit]
     values: NDArray[np.float64]
     unknown: NDArray[np.bool_]
@@ -125,7 +125,7 @@ class Numbers:
         return SheetError(detail, self.table.place(row, column), "invalid_cell")
 
 
-def read_numbers(table: Table, units: Mapping[int, Unit], skipped: NDArray[np.bool_] | None = None) -> Numbers:
+def read_numbers(table: DataTable, units: Mapping[int, Unit], skipped: NDArray[np.bool_] | None = None) -> NumericCells:
     """Read all the numeric columns of a table together, since they share one decimal mark.
 
     The `skipped` rows count as empty.
@@ -134,10 +134,10 @@ def read_numbers(table: Table, units: Mapping[int, Unit], skipped: NDArray[np.bo
     codes = table.codes * (expected != Unit.NONE)
     if skipped is not None:
         codes[skipped] = 0
-    used = np.zeros(len(table.pool), np.bool_)
+    used = np.zeros(len(table.cells), np.bool_)
     used[codes] = used[0] = True
-    readings = np.full((used.size, len(Reading._fields)), np.nan)
-    readings[used] = [read_number(table.pool[code]) for code in np.flatnonzero(used)]
+    readings = np.full((used.size, len(ParsedNumber._fields)), np.nan)
+    readings[used] = [read_number(table.cells[code]) for code in np.flatnonzero(used)]
     point, comma, unit, currency, blank, unknown = readings.T
     only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
     two_ways = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
@@ -151,11 +151,11 @@ def read_numbers(table: Table, units: Mapping[int, Unit], skipped: NDArray[np.bo
     bad |= _mixed_currencies(np.nan_to_num(currency).astype(np.int8)[codes])
     values = value[codes]
     values[bad] = np.nan
-    return Numbers(table, units, values, (unknown == 1)[codes], bad, marked == Unit.FRACTION)
+    return NumericCells(table, units, values, (unknown == 1)[codes], bad, marked == Unit.FRACTION)
 
 
 def _decimal_mark(
-    table: Table, points: bool, commas: bool, two_ways: NDArray[np.bool_], codes: NDArray[np.intc]
+    table: DataTable, points: bool, commas: bool, two_ways: NDArray[np.bool_], codes: NDArray[np.intc]
 ) -> str:
     if points != commas:
         return "point" if points else "comma"
@@ -164,7 +164,7 @@ def _decimal_mark(
     doubtful = two_ways.copy()
     if table.found.grid.separator == "," and not commas:
         # Where commas part the cells, a point is a decimal point. Only a quoted 1,234 is in doubt.
-        doubtful[two_ways] = ["," in text_of(table.pool[code]) for code in np.flatnonzero(two_ways)]
+        doubtful[two_ways] = ["," in text_of(table.cells[code]) for code in np.flatnonzero(two_ways)]
         if not doubtful.any():
             return "point"
     row, column = np.argwhere(doubtful[codes])[0]

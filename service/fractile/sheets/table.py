@@ -1,6 +1,6 @@
 """The rows below a table's headings.
 
-Each distinct cell is kept once and the table holds its number, so a million rows take little memory and each spelling
+Each distinct cell is kept once and the table holds its code, so a million rows take little memory and each spelling
 of a date or a number is parsed once.
 """
 
@@ -15,9 +15,9 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.sheets.finding import Found, Source, find_table
-from fractile.sheets.grid import Cell, SheetError, text_of
-from fractile.sheets.headings import Shape
+from fractile.sheets.finding import FoundTable, SourceFile, find_table
+from fractile.sheets.grid import Cell, Place, SheetError, text_of
+from fractile.sheets.headings import Layout
 
 Codes = NDArray[np.intc]
 
@@ -36,21 +36,21 @@ def is_total(cell: Cell) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
-    """The columns that are understood: first the fields, then the spread.
+class DataTable:
+    """The columns that are understood: first the fields, then the pivoted columns.
 
-    `pool[codes[row, column]]` is a cell, and code 0 is the empty one. `set_aside` lists the rows that hold no data,
-    such as totals, and `overlong` the indices of rows whose cells do not line up with the headings.
+    `cells[codes[row, column]]` is a cell, and code 0 is the empty one. `set_aside` lists the rows that hold no data,
+    such as totals, and `misaligned` the indices of rows whose cells do not line up with the headings.
     """
 
-    source: Source
-    found: Found
-    pool: list[Cell]
+    source: SourceFile
+    found: FoundTable
+    cells: list[Cell]
     codes: Codes
     row_numbers: Codes
     file_columns: list[int]
     set_aside: list[int]
-    overlong: list[int]
+    misaligned: list[int]
 
     @property
     def fields(self) -> dict[str, int]:
@@ -58,7 +58,7 @@ class Table:
         return {name: column for column, name in enumerate(self.found.header.columns)}
 
     @property
-    def spread(self) -> range:
+    def pivoted(self) -> range:
         """The table's columns whose headings are data."""
         return range(len(self.found.header.columns), len(self.file_columns))
 
@@ -68,35 +68,33 @@ class Table:
 
     def cell(self, row: int, column: int) -> Cell:
         """One cell."""
-        return self.pool[self.codes[row, column]]
+        return self.cells[self.codes[row, column]]
 
     def distinct(self, name: str) -> tuple[list[Cell], NDArray[np.intp]]:
         """The distinct cells of a field, and which of them each row has."""
         used, which = np.unique(self.codes[:, self.fields[name]], return_inverse=True)
-        return [self.pool[code] for code in used], which
+        return [self.cells[code] for code in used], which
 
-    def place(self, row: int | None, column: int | None = None) -> str:
+    def place(self, row: int | None, column: int | None = None) -> Place:
         """A row and a column as the sender sees them. No row means that of the headings."""
-        place = f"row {self.found.row if row is None else self.row_numbers[row]}"
-        if column is None:
-            return place
-        heading = text_of(self.heading(column))[:40]
-        return f"{place}, column {repr(heading) if heading else self.file_columns[column] + 1}"
+        number = self.found.row if row is None else int(self.row_numbers[row])
+        heading = None if column is None else text_of(self.heading(column)) or self.file_columns[column] + 1
+        return Place(self.source.name, self.source.filename, number, heading)
 
 
-def read_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] = ()) -> Table:
+def read_table(source: SourceFile, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:
     """Find and read a table. Every row that is not empty is either in it or listed as set aside."""
-    found = find_table(source, shapes, expected)
+    found = find_table(source, layouts, expected)
     header = found.header
-    columns = [*header.columns.values(), *header.spread]
-    pick, width, key = itemgetter(*columns), len(header.cells), header.columns[header.shape.required[0]]
+    columns = [*header.columns.values(), *header.pivoted]
+    pick, width, key = itemgetter(*columns), len(header.cells), header.columns[header.layout.required[0]]
     numbering: defaultdict[Cell, int] = defaultdict(count().__next__)
     code_of = numbering.__getitem__
     code_of("")
     codes, row_numbers, lengths = array("i"), array("i"), array("i")
     set_aside: list[int] = []
     usual_keys: set[Cell] = set()
-    spilling, last_blank, named = set(), False, _named_width(header.cells)
+    too_long, last_blank, named = set(), False, _named_width(header.cells)
     for number, row in enumerate(islice(found.grid.rows(), found.row, None), found.row + 1):
         length = len(row)
         if length < width:
@@ -109,25 +107,28 @@ def read_table(source: Source, shapes: Sequence[Shape], expected: Sequence[str] 
                 continue
             elif label == text_of(header.cells[key]) != "" and _differ(pick(row), pick(header.cells)):
                 detail = "A second table starts here, with other columns. Give all rows the same columns."
-                raise SheetError(detail, f"row {number}")
+                raise SheetError(detail, Place(row=number))
             elif _holds_no_data(label, row, pick(row)):
                 set_aside.append(number)
                 continue
         if length > width and any(map(text_of, row[width:])):
-            spilling.add(len(row_numbers))
+            too_long.add(len(row_numbers))
         last_blank = last_blank or row[named - 1] == ""
         lengths.append(length if length <= width or row[named - 1] != "" else 0)
         row_numbers.append(number)
         codes.extend(map(code_of, pick(row)))
         if len(codes) > _MOST_CELLS:
             raise SheetError(f"It has more than {_MOST_CELLS:,} cells. Split it.", code="limit_exceeded")
-    # A stray separator may also push a value into a last column that is usually empty, and leave only a blank over.
+    # Where the last column is often empty, a stray separator shifts a value into it, and the surplus cell is blank.
+    # Such a row shows only by being longer than the usual one.
     if last_blank and lengths and (longest := max(lengths)) > width:
         usual = max(width, Counter(lengths).most_common(1)[0][0])
-        spilling.update(index for index, length in enumerate(lengths) if usual < length <= longest)
+        too_long.update(index for index, length in enumerate(lengths) if usual < length <= longest)
     table = np.frombuffer(codes, np.intc).reshape(-1, len(columns))
-    overlong = sorted(spilling) if found.grid.format == "text" else []
-    return Table(source, found, list(numbering), table, np.array(row_numbers, np.intc), columns, set_aside, overlong)
+    misaligned = sorted(too_long) if found.grid.format == "text" else []
+    return DataTable(
+        source, found, list(numbering), table, np.array(row_numbers, np.intc), columns, set_aside, misaligned
+    )
 
 
 def _differ(first: Sequence[Cell], second: Sequence[Cell]) -> bool:

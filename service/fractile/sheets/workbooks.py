@@ -9,7 +9,7 @@ import xlrd
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fractile.sheets.grid import Cell, Grid, SheetError
-from fractile.sheets.xlsx_package import as_shown, prepared
+from fractile.sheets.xlsx_package import as_shown, repacked
 
 _DAMAGED = "The workbook is damaged or has a password. Save it again as xlsx or CSV, with no password."
 # The first row and column of a merged block, and the row after it.
@@ -19,7 +19,7 @@ _Merged = tuple[int, int, int]
 def xlsx_grids(content: bytes, limit: int, wanted: str | None) -> list[Grid]:
     """The visible worksheets, or the one named."""
     try:
-        book = CalamineWorkbook.from_filelike(prepared(content, limit))
+        book = CalamineWorkbook.from_filelike(repacked(content, limit))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
     except CalamineError:

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from fractile.sheets.grid import SheetError
 
 _MOST_MEMBERS = 10_000
-# What a cell takes in the sparsest real sheet's XML, so that the limit on bytes is one on cells too.
+# Each cell of a sheet's rectangle counts as this many bytes, so that the limit on bytes also bounds the cells.
 _BYTES_FOR_A_CELL = 8
 _NEEDED = re.compile(r"\.(xml|rels)$", re.IGNORECASE)
 _CELL_START = re.compile(rb"<((?:\w+:)?)c[\s>]")
@@ -25,7 +25,7 @@ _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
 _PIECE = 1 << 22
 
 
-def prepared(content: bytes, limit: int) -> io.BytesIO:
+def repacked(content: bytes, limit: int) -> io.BytesIO:
     """The package again, uncompressed. It is refused if it unpacks to more than `limit` bytes."""
     packed = io.BytesIO()
     try:
@@ -36,10 +36,10 @@ def prepared(content: bytes, limit: int) -> io.BytesIO:
             if "xl/workbook.xml" not in map(str.lower, members):
                 raise SheetError("It is an archive but no xlsx workbook. Send the table as CSV, TSV, xlsx or xls.")
             styles = members.get("xl/styles.xml")
-            formats = _telling_formats(_unpack(source, styles)) if styles else {}
+            formats = _meaningful_formats(_unpack(source, styles)) if styles else {}
             for name, member in members.items():
                 if _NEEDED.search(name):
-                    target.writestr(name, _mended(_unpack(source, member), formats, limit))
+                    target.writestr(name, _with_text_cells(_unpack(source, member), formats, limit))
     except (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, RuntimeError, OSError):
         raise SheetError("The workbook is damaged or cut short. Save it again as xlsx or CSV.") from None
     packed.seek(0)
@@ -71,7 +71,7 @@ def _unpack(source: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         return b"".join(iter(partial(stream.read, _PIECE), b""))
 
 
-def _telling_formats(styles: bytes) -> dict[bytes, str]:
+def _meaningful_formats(styles: bytes) -> dict[bytes, str]:
     """The number format of each cell style that `as_shown` turns into text."""
     if b"<!DOCTYPE" in styles:
         raise zipfile.BadZipFile
@@ -82,7 +82,7 @@ def _telling_formats(styles: bytes) -> dict[bytes, str]:
     return {b"%d" % index: code for index, code in formats if isinstance(as_shown(1.0, code), str)}
 
 
-def _mended(xml: bytes, formats: dict[bytes, str], limit: int) -> bytes:
+def _with_text_cells(xml: bytes, formats: dict[bytes, str], limit: int) -> bytes:
     first_cell = b"sheetData" in xml and _CELL_START.search(xml)
     if not first_cell:
         return re.sub(rb"""\suniqueCount=["']\d+["']""", b"", xml, count=1)

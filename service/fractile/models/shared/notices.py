@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from fractile.errors import Mention, Sentence
 from fractile.models.model import Json
 from fractile.models.shared.explain import amount, percent
 from fractile.schemas.distribution import Distribution
@@ -20,7 +21,7 @@ def notice(code: str, detail: str) -> Json:
 
 def no_effect(pointer: str, reason: str) -> Json:
     """A field that was sent and changes nothing."""
-    return notice("no_effect", f"{pointer} has no effect: {reason}.")
+    return notice("no_effect", Sentence(Mention(pointer), f" has no effect: {reason}."))
 
 
 def idle_recourse() -> Json:
@@ -49,15 +50,17 @@ def about_products(products: Sequence[ProductTerms], priced: bool = True) -> lis
     found = []
     for index, product in enumerate(products):
         if product.on_hand < 0:
-            detail = (
-                f"/{product_path(products, index)}/on_hand is negative, so {amount(-product.on_hand)} units count as "
-                "owed to customers and are served first. If it is a booking error, count the stock."
+            detail = Sentence(
+                Mention(f"/{product_path(products, index)}/on_hand"),
+                f" is negative, so {amount(-product.on_hand)} units count as owed to customers and are served first. "
+                "If it is a booking error, count the stock.",
             )
             found.append(notice("backlog", detail))
         if priced and not (product.shortage_cost or product.selling_price):
-            detail = (
-                f"/{product_path(products, index)} has no shortage_cost and no selling_price, so running out of it "
-                "costs nothing. Send one of them if that is not so."
+            detail = Sentence(
+                Mention(f"/{product_path(products, index)}"),
+                " has no shortage_cost and no selling_price, so running out of it costs nothing. Send one of them if "
+                "that is not so.",
             )
             found.append(notice("free_shortage", detail))
     return found
@@ -72,16 +75,14 @@ def about_factor(name: str, factor: Distribution | None) -> Iterator[Json]:
         hint = f"It is a ratio, not a percentage: for {mean:g}%, send {mean / 100:g}"
     else:
         return
-    yield notice("suspicious_factor", f"/{name} has a mean of {mean:g}, far from 1. {hint}.")
+    yield notice("suspicious_factor", Sentence(Mention(f"/{name}"), f" has a mean of {mean:g}, far from 1. {hint}."))
 
 
 def zero_by_limit(path: str, product: ProductTerms, wanted: float) -> Json:
     """Nothing is ordered only because of a minimum or a pack."""
-    return notice(
-        "zero_by_order_limit",
-        f"Nothing is ordered of /{path} only because of its {_limit_names([product])}. Without that, the best order "
-        f"would be {amount(wanted)} units.",
-    )
+    cause = f" only because of its {_limit_names([product])}."
+    without = f" Without that, the best order would be {amount(wanted)} units."
+    return notice("zero_by_order_limit", Sentence("Nothing is ordered of ", Mention(f"/{path}"), cause, without))
 
 
 def costly_limit(products: Sequence[ProductTerms], extra: float, wanted: Sequence[float]) -> Json:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from fractile.errors import FractileError
+from fractile.errors import FractileError, Mention, Sentence
 from fractile.schemas.product import ProductTerms
 from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import ServiceTarget
@@ -18,10 +18,10 @@ def unbounded(products: Sequence[ProductTerms], index: int) -> FractileError:
     remedy = "Make unit_cost plus holding_cost exceed salvage_value"
     if culprit.unit_cost + culprit.holding_cost > culprit.salvage_value * (1 + 1e-12):
         remedy = "More arrives than is paid for; lower salvage_value, set pay_for to 'received'"
+    cause = "a unit left over costs nothing or earns money, so that more is always better"
     return FractileError.at(
         f"/{path if own_fault else product_path(products, 1 - index)}/{field}",
-        "There is no best order, because a unit left over costs nothing or earns money, so that more is always "
-        f"better. {remedy}, or send /{path}/max_order.",
+        Sentence(f"There is no best order, because {cause}. {remedy}, or send ", Mention(f"/{path}/max_order"), "."),
         "unbounded",
     )
 

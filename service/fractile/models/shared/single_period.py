@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fractile.errors import Mention, Sentence
 from fractile.models.model import Answer, Json
 from fractile.models.shared import explain, notices
 from fractile.models.shared.attempt import Attempt
@@ -114,8 +115,10 @@ def _target_of(requests: Sequence[Any]) -> Target | None:
 def _check_given_order(solved: Solved, target: Target | None) -> None:
     for index, (limits, order) in enumerate(zip(solved.problem.limits, solved.optimum.quantity, strict=True)):
         for row in rows_where(~limits.allows(order)):
-            detail = f"/evaluate/{index} is outside the product's order limits. It is priced all the same."
-            solved.warnings[row].append(notices.notice("infeasible_order", detail))
+            detail = " is outside the product's order limits. It is priced all the same."
+            solved.warnings[row].append(
+                notices.notice("infeasible_order", Sentence(Mention(f"/evaluate/{index}"), detail))
+            )
     if target is not None:
         for row in rows_where(target.miss(solved.problem, solved.optimum.quantity[0]) > 1e-9):
             detail = "The order in /evaluate does not reach /service_target. Leave evaluate out to get one that does."

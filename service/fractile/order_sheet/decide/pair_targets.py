@@ -18,6 +18,7 @@ from fractile.models.shared.solution import fill_rates
 from fractile.solver.arrays import Batch, Bools, Floats, rows_where
 from fractile.solver.item import cost_parts
 
+# Points of the grid, steps kept on each side of its best point, most refinements, and bisections at each point.
 _POINTS, _KEPT_STEPS, _ROUNDS, _HALVINGS = 13, 2, 24, 11
 _NEARBY_PACKS = np.arange(-3.0, 4.0)
 # Without packs, an order is found to this share of its demand's size.
@@ -26,10 +27,18 @@ _GRAIN = 1e-6
 _LOWEST, _HIGHEST = -10.0, 16.0
 # A call of the solver costs more than a problem in it, so each round tries several penalties.
 _PRICE_ROUNDS, _PRICES = 3, 5
+# Rounding error in a service level, and in a cost as a share of it.
+_LEVEL_ROUNDING, _COST_ROUNDING = 1e-12, 1e-9
+# Floors that keep a step and a penalty above zero when demand or the overage cost is zero.
+_SMALLEST_STEP, _SMALLEST_OVERAGE = 1e-12, 1e-9
+# An ample order runs short this share as often as the target allows, but no more rarely than a double resolves.
+_AMPLE_SHARE, _SMALLEST_TAIL = 0.01, 1e-14
+# Taken off a whole number of packs, so that rounding up cannot add a pack.
+_PACK_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class Goal(Batch):
+class PairTargets(Batch):
     """Pairs and their targets, with the product on the first axis.
 
     A `level` of 0 is no target. `penalty` is the part of the problem's shortage costs that is not real.
@@ -59,7 +68,7 @@ class Goal(Batch):
         """The real cost of feasible orders, which is infinite where they miss a target, and the targets missed."""
         assessment = self.problem.assess(quantity)
         reached = np.where(self.is_fill_rate, fill_rates(assessment, self.problem.mean_demand), assessment.in_stock)
-        missed = reached < self.level - 1e-12
+        missed = reached < self.level - _LEVEL_ROUNDING
         cost = cost_parts(self.problem.items, assessment).sum(axis=0) - (self.penalty * assessment.unmet).sum(axis=0)
         return np.where(missed.any(axis=0), np.inf, cost), missed
 
@@ -68,7 +77,7 @@ class Goal(Batch):
         return self.judge(self.feasible(quantity))[0]
 
 
-def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
+def meet_targets(goal: PairTargets, free: Floats) -> tuple[Floats, Floats]:
     """For pairs whose best orders `free` miss a target: the cheapest orders found that meet them, and the penalties.
 
     Where none does, the orders are ample ones, which show the level within reach.
@@ -76,7 +85,7 @@ def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
     laws = [alone.demand for alone in goal.problem.plain()]
     size = np.array([law.mean + law.sd for law in laws])
     lumpiness = np.array([np.fmax((law.sd / law.mean) ** 2, 1) for law in laws])
-    chance = np.clip(0.01 * (1 - goal.level) / lumpiness, 1e-14, 0.01).min(axis=0)
+    chance = np.clip(_AMPLE_SHARE * (1 - goal.level) / lumpiness, _SMALLEST_TAIL, _AMPLE_SHARE).min(axis=0)
     ample = np.array([law.isf(chance) for law in laws])
     pack = np.array([limits.pack for limits in goal.problem.limits])
     # Either order may also have to serve the other product's demand.
@@ -87,7 +96,7 @@ def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
         best, penalty = _price(goal)
         goal = goal.priced(penalty)
     least = goal.judge(best)[0]
-    grain = np.where(pack > 0, pack, _GRAIN * size + 1e-12)
+    grain = np.where(pack > 0, pack, _GRAIN * size + _SMALLEST_STEP)
     for side in (0, 1):
         if (rows := rows_where(goal.level[side] > 0)).size:
             orders, cost = _along_edge(goal.take(rows), side, top[:, rows], grain[:, rows])
@@ -99,10 +108,12 @@ def meet_targets(goal: Goal, free: Floats) -> tuple[Floats, Floats]:
     return best, goal.penalty
 
 
-def _price(goal: Goal) -> tuple[Floats, Floats]:
+def _price(goal: PairTargets) -> tuple[Floats, Floats]:
     """The cheapest best orders under a penalty that meet the targets, and that penalty; or those at the highest."""
     rows = np.arange(goal.level.shape[1])
-    scale = np.maximum(np.max([item.overage_cost() for item in goal.problem.items], axis=0), 1e-9) * (goal.level > 0)
+    scale = np.maximum(np.max([item.overage_cost() for item in goal.problem.items], axis=0), _SMALLEST_OVERAGE) * (
+        goal.level > 0
+    )
     tried: list[tuple[Floats, Floats, Floats]] = []
 
     def missed_at(exponents: Floats) -> Bools:
@@ -125,7 +136,7 @@ def _price(goal: Goal) -> tuple[Floats, Floats]:
     return orders[:, rows, at], penalties[:, rows, at]
 
 
-def _along_edge(goal: Goal, side: int, top: Floats, grain: Floats) -> tuple[Floats, Floats]:
+def _along_edge(goal: PairTargets, side: int, top: Floats, grain: Floats) -> tuple[Floats, Floats]:
     """The cheapest orders at which that of product `side` is just enough, and their cost."""
     other, rows = 1 - side, np.arange(top.shape[1])
     best, least = np.zeros(top.shape), np.full(rows.size, np.inf)
@@ -159,7 +170,7 @@ def _along_edge(goal: Goal, side: int, top: Floats, grain: Floats) -> tuple[Floa
     return best, least
 
 
-def _move_alone(goal: Goal, side: int, best: Floats, least: Floats, top: Floats, grain: Floats) -> None:
+def _move_alone(goal: PairTargets, side: int, best: Floats, least: Floats, top: Floats, grain: Floats) -> None:
     """Beside a far larger product, an order's cost is lost in the other's rounding until that one is held still."""
     rows = rows_where(np.isfinite(least))
     left, right = 0 * top[rows], top[rows]
@@ -177,17 +188,17 @@ def _move_alone(goal: Goal, side: int, best: Floats, least: Floats, top: Floats,
         left, right = np.maximum(best[side, rows] - step, 0), best[side, rows] + step
 
 
-def _step_to_neighbours(goal: Goal, best: Floats, least: Floats, pack: Floats) -> None:
+def _step_to_neighbours(goal: PairTargets, best: Floats, least: Floats, pack: Floats) -> None:
     """Whole packs make the edge a staircase, whose cheapest step need not be where the grid closed in."""
     steps = np.array(np.meshgrid(_NEARBY_PACKS, _NEARBY_PACKS)).reshape(2, 1, -1)
     rows = rows_where(np.isfinite(least) & pack.any(axis=0))
     for _ in range(_ROUNDS):
         if not rows.size:
             break
-        nearby = best[:, rows, None] + (steps - 1e-6) * pack[:, rows, None]
+        nearby = best[:, rows, None] + (steps - _PACK_SLACK) * pack[:, rows, None]
         many = goal.take(rows.repeat(steps.shape[2]))
         cost = many.cost(nearby.reshape(2, -1)).reshape(rows.size, -1)
-        better = cost.min(axis=1) < least[rows] - 1e-9 * np.abs(least[rows])
+        better = cost.min(axis=1) < least[rows] - _COST_ROUNDING * np.abs(least[rows])
         chosen = goal.take(rows).feasible(nearby[:, np.arange(rows.size), cost.argmin(axis=1)])
         rows = rows[better]
         best[:, rows], least[rows] = chosen[:, better], cost.min(axis=1)[better]

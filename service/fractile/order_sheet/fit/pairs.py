@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from fractile.estimation.mix_ups import fit_rate
+from fractile.estimation.wrong_product import fit_rate
 from fractile.models.model import Json
-from fractile.order_sheet.item import Item
-from fractile.order_sheet.read.catalogue import UNKNOWN, Catalogue
+from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
+from fractile.order_sheet.item import StockItem
 
 # For each model of two products: the column that names the other one, and that of the rate.
 COLUMNS = {"wrong_product": ("confused_with", "error_probability"), "substitution": ("substitute", "substitution_rate")}
@@ -23,11 +23,11 @@ class Pair(NamedTuple):
     second: int
 
 
-class Part(NamedTuple):
-    """Items that can be planned apart from all others. `pairs` counts positions within the part."""
+class Chunk(NamedTuple):
+    """Items that can be planned apart from all others. `pairs` counts positions within the chunk."""
 
     positions: list[int]
-    items: list[Item]
+    items: list[StockItem]
     pairs: list[Pair]
 
 
@@ -53,8 +53,8 @@ def find_pairs(catalogue: Catalogue) -> list[Pair]:
     return sorted(pairs)
 
 
-def split(items: Sequence[Item], pairs: Sequence[Pair], size: int) -> Iterator[Part]:
-    """Parts of about `size` items that separate no pair. Like items go together, as the solvers work on arrays."""
+def split(items: Sequence[StockItem], pairs: Sequence[Pair], size: int) -> Iterator[Chunk]:
+    """Chunks of about `size` items that separate no pair. Like items go together, as the solvers work on arrays."""
     ends = np.array([pair[1:] for pair in pairs], np.intp).reshape(-1, 2).T
     _, group = csgraph.connected_components(coo_array((np.ones(len(pairs)), ends), (len(items),) * 2), directed=False)
     sizes = np.bincount(group)
@@ -62,23 +62,24 @@ def split(items: Sequence[Item], pairs: Sequence[Pair], size: int) -> Iterator[P
     order = np.lexsort(np.array([kinds, sizes > 1]))
     starts = np.empty_like(sizes)
     starts[order] = np.cumsum(sizes[order]) - sizes[order]
-    part_of = (starts // size)[group]
-    for part in np.unique(part_of):
-        positions = np.flatnonzero(part_of == part).tolist()
+    chunk_of = (starts // size)[group]
+    for chunk in np.unique(chunk_of):
+        positions = np.flatnonzero(chunk_of == chunk).tolist()
         within = {position: index for index, position in enumerate(positions)}
-        own = (pairs[at] for at in np.flatnonzero(part_of[ends[0]] == part).tolist())
-        yield Part(
+        own = (pairs[at] for at in np.flatnonzero(chunk_of[ends[0]] == chunk).tolist())
+        yield Chunk(
             positions,
             [items[position] for position in positions],
             [Pair(model, within[first], within[second]) for model, first, second in own],
         )
 
 
-def _kind(item: Item) -> int:
+def _kind(item: StockItem) -> int:
+    """A number that is equal for items that need the same models."""
     return 4 * (item.stated.substitute is not None) + 2 * (item.counts is not None) + (item.receipts is not None)
 
 
-def rate_of(model: str, item: Item, other: Item) -> Json | None:
+def rate_of(model: str, item: StockItem, other: StockItem) -> Json | None:
     """The rate from one item to the other, as a `PlanParameter`, if anything is known of it."""
     column, name = COLUMNS[model]
     rate: Json = {"name": name, "other_sku": other.sku}
@@ -87,6 +88,6 @@ def rate_of(model: str, item: Item, other: Item) -> Json | None:
     if model != "wrong_product" or not item.deliveries:
         return None
     fitted = fit_rate(item.came_as[other.sku], item.deliveries)
-    item.cautions += fitted.cautions(item.sku, other.sku)
+    item.warnings += fitted.warnings(item.sku, other.sku)
     figures = {"mean": fitted.estimate, "low": fitted.low, "high": fitted.high, "observations": item.deliveries}
     return {**rate, "source": "history", **figures}

@@ -7,14 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.order_sheet.read.files import File
+from fractile.order_sheet.item import DAYS_IN
+from fractile.order_sheet.read.export_file import ExportFile
 from fractile.schemas.plan import PlanOptions
-from fractile.sheets.grid import SheetError
+from fractile.sheets.grid import Place, SheetError
 
 Ints = NDArray[np.intp]
 
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+# Dates are weekly if, among at least this many gaps, this share are of seven days.
+_FEWEST_GAPS, _WEEKLY_SHARE = 10, 0.8
+# Dates beyond a long gap are strays if they are at most this share of all dates.
+_STRAY_SHARE = 0.02
+# Such a gap is refused if it is longer than two months, than 30 usual gaps or most of a year, and than this share of
+# the history. Any other gap draws a warning if it is longer than a fortnight and than 8 usual gaps.
+_STRAY_GAP_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ def _date(day: int) -> datetime.date:
     return datetime.date.fromordinal(day)
 
 
-def calendar_of(file: File, dates: Ints, options: PlanOptions, place: Callable[[int], str]) -> Calendar:
+def calendar_of(file: ExportFile, dates: Ints, options: PlanOptions, place: Callable[[int], Place]) -> Calendar:
     """From the file's distinct days in order. `place` says where a day is written."""
     start = options.sales_from.toordinal() if options.sales_from else dates[0]
     end = options.sales_to.toordinal() if options.sales_to else dates[-1]
@@ -64,7 +71,7 @@ def calendar_of(file: File, dates: Ints, options: PlanOptions, place: Callable[[
     return calendar
 
 
-def _period(file: File, days: Ints, options: PlanOptions, place: Callable[[int], str]) -> str:
+def _period(file: ExportFile, days: Ints, options: PlanOptions, place: Callable[[int], Place]) -> str:
     gaps = np.diff(days)
     if options.period:
         if options.period != "day" and gaps.size and np.median(gaps) < DAYS_IN[options.period] / 2:
@@ -90,7 +97,7 @@ def _period(file: File, days: Ints, options: PlanOptions, place: Callable[[int],
     if monthly:
         return "month"
     # Weeks cut at the new year, or moved for a holiday, leave a few other gaps.
-    if not (gaps % 7).any() or (gaps.size >= 10 and (gaps == 7).mean() >= 0.8):
+    if not (gaps % 7).any() or (gaps.size >= _FEWEST_GAPS and (gaps == 7).mean() >= _WEEKLY_SHARE):
         return "week"
     if np.median(gaps) >= 5:
         detail = "The dates are far apart and uneven, and each is taken as one day. If not, set the option period."
@@ -98,7 +105,7 @@ def _period(file: File, days: Ints, options: PlanOptions, place: Callable[[int],
     return "day"
 
 
-def _check_gaps(file: File, days: Ints, options: PlanOptions, place: Callable[[int], str]) -> None:
+def _check_gaps(file: ExportFile, days: Ints, options: PlanOptions, place: Callable[[int], Place]) -> None:
     """One mistyped year would add hundreds of days without sales, and so lower every order."""
     gaps = np.diff(days)
     if gaps.size < 4:
@@ -106,9 +113,9 @@ def _check_gaps(file: File, days: Ints, options: PlanOptions, place: Callable[[i
     at, usual = int(gaps.argmax()), np.median(gaps)
     before, after = _date(days[at]), _date(days[at + 1])
     early = at + 1 <= days.size - at - 1
-    apart = min(at + 1, days.size - at - 1) <= max(2, 0.02 * days.size)
+    apart = min(at + 1, days.size - at - 1) <= max(2, _STRAY_SHARE * days.size)
     settled = options.sales_from if early else options.sales_to
-    if apart and not settled and gaps[at] > max(60, min(30 * usual, 300), 0.2 * (days[-1] - days[0])):
+    if apart and not settled and gaps[at] > max(60, min(30 * usual, 300), _STRAY_GAP_SHARE * (days[-1] - days[0])):
         option, stray, other = ("sales_from", before, after) if early else ("sales_to", after, before)
         detail = (
             f"{stray} lies {gaps[at]:,} days from the other dates, and all those days would count as without sales. "

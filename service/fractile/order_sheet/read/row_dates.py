@@ -9,12 +9,12 @@ import numpy as np
 
 from fractile.estimation.fit import Bools
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.files import File
+from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.periods import Ints
 from fractile.schemas.plan import PlanOptions
 from fractile.sheets.dates import NO_DATE, month_named, read_dates
-from fractile.sheets.grid import Cell, SheetError, echo, text_of
-from fractile.sheets.headings import plain
+from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
+from fractile.sheets.headings import normalised
 from fractile.sheets.table import is_total
 
 WRITE_A_DATE = "Write a date such as 2025-01-31"
@@ -30,17 +30,17 @@ class RowDates(NamedTuple):
 
     days: Ints
     totals: Bools
-    place: Callable[[int], str]
+    place: Callable[[int], Place]
     numbered: str | None = None
 
 
-def read_row_dates(file: File, options: PlanOptions, expected: list[str]) -> RowDates:
-    """May open the file again, for the columns that hold the rest of a date."""
-    heading = plain(text_of(file.table.heading(file.table.fields["date"])))
+def read_row_dates(file: ExportFile, options: PlanOptions, expected: list[str]) -> RowDates:
+    """The day of each row. The file is opened again if the year or the month has a column of its own."""
+    heading = normalised(text_of(file.table.heading(file.table.fields["date"])))
     period = next((name for name, words in _PERIOD_WORDS.items() if re.search(words, heading)), options.period)
     cells, which = file.table.distinct("date")
 
-    def place(rows: Bools) -> str:
+    def place(rows: Bools) -> Place:
         return file.table.place(int(rows.argmax()), file.table.fields["date"])
 
     spelt = [_as_week(cell) for cell in cells] if period == "week" else cells
@@ -78,31 +78,31 @@ def _number(cell: Cell, period: str | None) -> int:
     return int(match[1]) if match and not month_named(text) else 0
 
 
-def _open_with_years(file: File, period: str, expected: list[str]) -> bool:
+def _open_with_years(file: ExportFile, period: str, expected: list[str]) -> bool:
     parts = {name: vocabulary.DATE_PARTS[name] for name in ("year", "month")[: 1 + (period == "day")]}
-    unread = [plain(heading) for heading in file.reading["ignored_columns"]]
+    unread = [normalised(heading) for heading in file.reading["ignored_columns"]]
     if not all(any(re.fullmatch(own[0], heading) for heading in unread) for own in parts.values()):
         return False
-    shape, layout = file.table.found.header.shape, file.reading["layout"]
-    file.cautions.clear()
-    file.open([replace(shape, fields={**shape.fields, **parts})], expected)
-    file.reading["layout"] = layout
+    layout = file.table.found.header.layout
+    file.warnings.clear()
+    file.open([replace(layout, fields={**layout.fields, **parts})], expected)
+    file.reading["layout"] = layout.name
     return True
 
 
-def _from_parts(file: File, period: str) -> Ints:
+def _from_parts(file: ExportFile, period: str) -> Ints:
     table = file.table
     columns = [table.fields[name] for name in ("year", "month", "date") if name in table.fields]
     distinct, which = np.unique(table.codes[:, columns], axis=0, return_inverse=True)
     spelt: list[Cell] = []
-    for year, *month, own in ([table.pool[code] for code in row] for row in distinct):
+    for year, *month, own in ([table.cells[code] for code in row] for row in distinct):
         start, number = re.sub(r"^(\d\d)$", r"20\1", text_of(year)), _number(own, period)
         within = f"{_number(month[0], 'month')}-{number}" if month else f"{'W' * (period == 'week')}{number}"
         spelt.append(f"{start}-{within}")
     return np.array(read_dates(spelt, None, lambda _: table.place(None)), np.intp)[which]
 
 
-def _from_numbers(file: File, numbers: Ints, period: str) -> Ints:
+def _from_numbers(file: ExportFile, numbers: Ints, period: str) -> Ints:
     """Numbers that repeat or jump have probably started again in another year."""
     table, rows = file.table, np.flatnonzero(numbers)
     keys = table.codes[rows, table.fields["sku"]] * 10_000.0 if "sku" in table.fields else 0

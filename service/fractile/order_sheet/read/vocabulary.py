@@ -1,7 +1,7 @@
 """The headings under which ERP systems export each field.
 
-Each pattern matches a whole heading as `sheets.headings.plain` leaves it: lower case, letters and digits only, with
-"quantity" as "qty" and "number" as "no". Earlier patterns win over later ones.
+Each pattern matches a whole heading as `sheets.headings.normalised` leaves it: lower case, letters and digits only,
+with "quantity" as "qty" and "number" as "no". Earlier patterns win over later ones.
 """
 
 import re
@@ -139,6 +139,8 @@ COUNTS = {
         _amount("count|found"),
     ),
 }
+
+FIELDS = {"items": ITEMS, "sales": SALES, "receipts": RECEIPTS, "counts": COUNTS}
 
 
 class Hint(NamedTuple):

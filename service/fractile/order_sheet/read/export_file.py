@@ -8,19 +8,20 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.errors import FieldError, FractileError
-from fractile.estimation.fit import Bools, Caution
+from fractile.estimation.fit import Bools, DataWarning
 from fractile.models.model import Json
-from fractile.order_sheet.item import Item
-from fractile.order_sheet.read.catalogue import UNKNOWN, Catalogue
+from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
+from fractile.order_sheet.item import StockItem
+from fractile.order_sheet.messages import located
 from fractile.order_sheet.read.vocabulary import HINTS
-from fractile.sheets.finding import Source
-from fractile.sheets.grid import SheetError, echo, text_of
-from fractile.sheets.headings import Shape, plain
-from fractile.sheets.numbers import Numbers, read_number
-from fractile.sheets.table import Table, read_table
+from fractile.sheets.finding import SourceFile
+from fractile.sheets.grid import Place, SheetError, echo, text_of
+from fractile.sheets.headings import Layout, normalised
+from fractile.sheets.numbers import NumericCells, read_number
+from fractile.sheets.table import DataTable, read_table
 
-Owners = NDArray[np.intp]
+# For each row of a file, the position of its item in the catalogue, or `UNKNOWN`.
+ItemIndices = NDArray[np.intp]
 
 MISALIGNED = "The row has more cells than there are headings. Put any cell that holds the separator in quotes."
 _MOST_LISTED = 5
@@ -28,6 +29,8 @@ _MOST_HINTS = 200
 _PIECES = re.compile("^(each|pcs?|pce|pieces?|units?|un|stk?|stuck)$")
 _YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si"}
 _NO = {"false", "f", "no", "n", "nein", "falsch", "non", "faux"}
+# A few rows without a sku are remarks. More than this share means that it is written only where it changes.
+_MOST_WITHOUT_SKU = 0.05
 
 
 def listing(things: Sequence[object]) -> str:
@@ -41,29 +44,28 @@ def rows_named(numbers: Sequence[object]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
 
-def rows_of_each(owners: Owners, chosen: Bools) -> Iterator[tuple[int, NDArray[np.intp]]]:
+def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDArray[np.intp]]]:
     """Each item that has chosen rows, with those rows in order."""
-    rows = np.flatnonzero(chosen & (owners != UNKNOWN))
-    rows = rows[np.argsort(owners[rows], kind="stable")]
-    indices, starts = np.unique(owners[rows], return_index=True)
+    rows = np.flatnonzero(chosen & (item_of != UNKNOWN))
+    rows = rows[np.argsort(item_of[rows], kind="stable")]
+    indices, starts = np.unique(item_of[rows], return_index=True)
     return zip(indices.tolist(), np.split(rows, starts[1:]), strict=False)
 
 
 @dataclass
-class File:
-    """One file being read. `label` names it in messages, and `reading` is its `FileReading`."""
+class ExportFile:
+    """One file being read. `reading` is its `FileReading`."""
 
-    source: Source
-    label: str
-    cautions: list[Caution] = field(default_factory=list)
+    source: SourceFile
+    warnings: list[DataWarning] = field(default_factory=list)
     reading: Json = field(default_factory=dict)
-    table: Table = field(init=False)
+    table: DataTable = field(init=False)
 
-    def open(self, shapes: Sequence[Shape], expected: Sequence[str] = ()) -> Table:
+    def open(self, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:
         """Read the table, and note how."""
-        table = self.table = read_table(self.source, shapes, expected)
+        table = self.table = read_table(self.source, layouts, expected)
         grid, header = table.found.grid, table.found.header
-        read_as = {at: name for name, at in header.columns.items()} | dict.fromkeys(header.spread, "quantity")
+        read_as = {at: name for name, at in header.columns.items()} | dict.fromkeys(header.pivoted, "quantity")
         headings = list(enumerate(map(text_of, header.cells)))
         about = {"format": grid.format, "encoding": grid.encoding, "separator": grid.separator, "sheet": grid.sheet}
         self.reading = {
@@ -84,55 +86,51 @@ class File:
 
     def warn(self, code: str, detail: str) -> None:
         """Add a warning about the file as a whole."""
-        self.cautions.append(Caution(code, f"{self.label}: {detail}"))
+        self.warnings.append(DataWarning(code, located(Place(self.source.name, self.source.filename), detail)))
 
     def set_aside(self, numbers: Sequence[object], what: str) -> None:
-        """Account for rows that are not used."""
+        """Warn of rows that are not used."""
         if len(numbers):
             self.warn("rows_not_used", f"Not used, as {what}: {rows_named(numbers)}.")
 
-    def error(self, fault: SheetError) -> FractileError:
-        """A fault of this file as the caller sees it."""
-        detail = f"{self.label}{', ' * bool(fault.place)}{fault.place}: {fault.detail}"
-        status = 413 if fault.code == "workbook_too_large" else 422
-        return FractileError(fault.code, detail, status, [FieldError(f"/{self.source.name}", detail)])
-
-    def blame(self, item: Item, fault: SheetError) -> None:
+    def add_fault(self, item: StockItem, fault: SheetError) -> None:
         """Note a fault in one item's history, unless there is an earlier one."""
-        item.faults.setdefault(self.source.name, self.error(fault))
+        item.faults.setdefault(self.source.name, fault)
 
-    def owners(self, catalogue: Catalogue) -> Owners:
-        """The item of each row. Rows of no item are accounted for."""
+    def match_items(self, catalogue: Catalogue) -> ItemIndices:
+        """The item of each row. Rows of no item draw a warning."""
         table = self.table
         cells, which = table.distinct("sku")
         found = catalogue.match(cells, self.source.name)
-        owners, blank = found[which], np.array([not text_of(cell) for cell in cells], np.bool_)
-        nameless = np.flatnonzero(blank[which])
-        if nameless.size > max(1, 0.05 * owners.size):
-            detail = f"{nameless.size:,} rows have no sku. Fill it in on every row, as it is not copied from above."
-            raise SheetError(detail, table.place(nameless[0], table.fields["sku"]), "invalid_cell")
-        self.set_aside(table.row_numbers[nameless].tolist(), "they have no sku")
-        strangers = (found == UNKNOWN) & ~blank
-        if strangers.any():
-            codes = listing([echo(cell) for cell, strange in zip(cells, strangers, strict=True) if strange])
-            self.warn("unknown_sku", f"{strangers[which].sum():,} rows are of codes that are not items: {codes}.")
-        for row in table.overlong:
+        item_of, blank = found[which], np.array([not text_of(cell) for cell in cells], np.bool_)
+        without_sku = np.flatnonzero(blank[which])
+        if without_sku.size > max(1, _MOST_WITHOUT_SKU * item_of.size):
+            detail = f"{without_sku.size:,} rows have no sku. Fill it in on every row, as it is not copied from above."
+            raise SheetError(detail, table.place(without_sku[0], table.fields["sku"]), "invalid_cell")
+        self.set_aside(table.row_numbers[without_sku].tolist(), "they have no sku")
+        unknown = (found == UNKNOWN) & ~blank
+        if unknown.any():
+            codes = listing([echo(cell) for cell, is_unknown in zip(cells, unknown, strict=True) if is_unknown])
+            self.warn("unknown_sku", f"{unknown[which].sum():,} rows are of codes that are not items: {codes}.")
+        for row in table.misaligned:
             fault = SheetError(MISALIGNED, table.place(row), "invalid_cell")
-            if owners[row] != UNKNOWN:
-                self.blame(catalogue.items[owners[row]], fault)
-            elif table.file_columns[table.fields["sku"]] > 0:  # The sku itself may have been pushed aside.
+            if item_of[row] != UNKNOWN:
+                self.add_fault(catalogue.items[item_of[row]], fault)
+            elif table.file_columns[table.fields["sku"]] > 0:  # The sku cell itself may be shifted.
                 raise fault
-        return owners
+        return item_of
 
-    def blame_rows(
-        self, items: Sequence[Item], owners: Owners, faulty: Bools, fault: Callable[[int], SheetError]
+    def add_row_faults(
+        self, items: Sequence[StockItem], item_of: ItemIndices, faulty: Bools, fault: Callable[[int], SheetError]
     ) -> None:
         """Give each item the fault of its first faulty row."""
-        for index, rows in rows_of_each(owners, faulty):
-            self.blame(items[index], fault(rows[0]))
+        for index, rows in rows_by_item(item_of, faulty):
+            self.add_fault(items[index], fault(rows[0]))
 
-    def blame_cells(self, items: Sequence[Item], owners: Owners, name: str, faulty: Bools, remedy: str) -> None:
-        """As `blame_rows`, for cells of one field that share a remedy."""
+    def add_cell_faults(
+        self, items: Sequence[StockItem], item_of: ItemIndices, name: str, faulty: Bools, remedy: str
+    ) -> None:
+        """As `add_row_faults`, for cells of one field that share a remedy."""
         table, column = self.table, self.table.fields[name]
 
         def fault(row: int) -> SheetError:
@@ -140,49 +138,49 @@ class File:
                 f"{remedy}, not {echo(table.cell(row, column))}.", table.place(row, column), "invalid_cell"
             )
 
-        self.blame_rows(items, owners, faulty, fault)
+        self.add_row_faults(items, item_of, faulty, fault)
 
-    def blame_numbers(self, items: Sequence[Item], owners: Owners, numbers: Numbers) -> None:
-        """As `blame_rows`, for cells that are no numbers."""
+    def check_numbers(self, items: Sequence[StockItem], item_of: ItemIndices, numbers: NumericCells) -> None:
+        """As `add_row_faults`, for cells that are no numbers."""
         bad = numbers.bad
-        self.blame_rows(items, owners, bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
+        self.add_row_faults(items, item_of, bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
 
-    def blame_mixed_units(self, items: Sequence[Item], owners: Owners) -> None:
+    def check_units(self, items: Sequence[StockItem], item_of: ItemIndices) -> None:
         """Cases and pieces of one item cannot be added up."""
         if "unit_of_measure" not in self.table.fields:
             return
         cells, which = self.table.distinct("unit_of_measure")
-        words = [_PIECES.sub("ea", plain(text_of(cell))).removesuffix("s") for cell in cells]
+        words = [_PIECES.sub("ea", normalised(text_of(cell))).removesuffix("s") for cell in cells]
         unit = np.where([bool(word) for word in words], np.unique(words, return_inverse=True)[1], -1)[which]
-        rows = np.flatnonzero((unit >= 0) & (owners != UNKNOWN))
-        indices, starts = np.unique(owners[rows], return_index=True)
+        rows = np.flatnonzero((unit >= 0) & (item_of != UNKNOWN))
+        indices, starts = np.unique(item_of[rows], return_index=True)
         first = np.full(len(items), -1)
         first[indices] = unit[rows[starts]]
         remedy = (
             "The item's rows are in several units. If the quantities are all in its stock unit, set the option "
             f"columns to {self.source.name}.unit_of_measure= to skip this column. Otherwise write them in one unit"
         )
-        self.blame_cells(items, owners, "unit_of_measure", (unit >= 0) & (unit != first[owners]), remedy)
+        self.add_cell_faults(items, item_of, "unit_of_measure", (unit >= 0) & (unit != first[item_of]), remedy)
 
-    def point_out(self, headings: Iterable[str]) -> None:
+    def warn_of_unread(self, headings: Iterable[str]) -> None:
         """Warn of unread columns that speak of something that the file does not otherwise state."""
         settled = {*self.table.fields, *self.source.headings}
         hints = [hint for hint in HINTS.get(self.source.name, ()) if settled.isdisjoint(hint.fields)]
         for heading in islice(headings, _MOST_HINTS):
-            if hint := next((hint for hint in hints if re.search(hint.words, plain(heading))), None):
+            if hint := next((hint for hint in hints if re.search(hint.words, normalised(heading))), None):
                 self.warn("column_not_used", f"{echo(heading)} is not read. {hint.advice}")
 
-    def flags(self, items: Sequence[Item], owners: Owners, name: str, also_yes: Iterable[str] = ()) -> Bools:
+    def flags(self, items: Sequence[StockItem], item_of: ItemIndices, name: str, also_yes: Iterable[str] = ()) -> Bools:
         """A column of yes and no, in which a number above zero is a yes. All no if the file lacks it."""
         if name not in self.table.fields:
-            return np.zeros(owners.size, np.bool_)
+            return np.zeros(item_of.size, np.bool_)
         cells, which = self.table.distinct(name)
-        yes, answers = {*_YES, *also_yes, plain(name)}, []
+        yes, answers = {*_YES, *also_yes, normalised(name)}, []
         for cell in cells:
-            word, number = plain(text_of(cell)), read_number(cell)
+            word, number = normalised(text_of(cell)), read_number(cell)
             value = np.fmax(number.point, number.comma)
             known = word in yes or word in _NO or number.blank or number.unknown or not np.isnan(value)
             answers.append((word in yes or value > 0, not known))
         raised, unclear = np.array(answers, np.bool_).reshape(-1, 2)[which].T
-        self.blame_cells(items, owners, name, unclear, "Write yes or no, or 1 or 0")
+        self.add_cell_faults(items, item_of, name, unclear, "Write yes or no, or 1 or 0")
         return raised

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
-from fractile.order_sheet.item import Item
+from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
+from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.catalogue import UNKNOWN, Catalogue
-from fractile.order_sheet.read.files import File, Owners, listing, rows_named, rows_of_each
+from fractile.order_sheet.read.export_file import ExportFile, ItemIndices, listing, rows_by_item, rows_named
 from fractile.sheets.grid import echo, text_of
-from fractile.sheets.headings import Shape, plain
+from fractile.sheets.headings import Layout, normalised
 from fractile.sheets.numbers import Unit, read_number, read_numbers
 
-_RECEIPTS = Shape(
+_RECEIPTS = Layout(
     "receipts", vocabulary.RECEIPTS, ("sku", "ordered", "received"), frozenset({"order", "order_line", "received_date"})
 )
-_COUNTS = Shape("counts", vocabulary.COUNTS, ("sku", "recorded", "counted"))
+_COUNTS = Layout("counts", vocabulary.COUNTS, ("sku", "recorded", "counted"))
 _OPEN = re.compile(
     r"(still|re)?open\w*|pending\w*|part(ial|ly)\w*|intransit|onorder|ordered|backorder\w*|outstanding|awaiting\w*|draft"
     r"|not\w+|incomplete|inprogress|to(be)?receive\w*|offen|teil\w+|cancel\w*|void\w*|deleted|storniert"
@@ -30,81 +30,81 @@ _CLOSED = re.compile(
 _MOST_IN_PARTS = 1.25
 
 
-def read_counts(file: File, catalogue: Catalogue) -> None:
+def read_counts(file: ExportFile, catalogue: Catalogue) -> None:
     """Give each item its counts."""
     file.open([_COUNTS], catalogue.codes)
-    owners, items = file.owners(catalogue), catalogue.items
-    recorded, counted = _quantities(file, items, owners, "recorded", "counted")
-    file.blame_cells(items, owners, "counted", counted < 0, "Write a count of at least 0")
+    item_of, items = file.match_items(catalogue), catalogue.items
+    recorded, counted = _quantities(file, items, item_of, "recorded", "counted")
+    file.add_cell_faults(items, item_of, "counted", counted < 0, "Write a count of at least 0")
     usable = ~np.isnan(recorded + counted)
-    _account_for(file, owners, ~usable, "counts with a quantity missing")
-    for index, rows in rows_of_each(owners, usable):
+    _set_aside(file, item_of, ~usable, "counts with a quantity missing")
+    for index, rows in rows_by_item(item_of, usable):
         items[index].counts = recorded[rows], counted[rows]
 
 
-def read_receipts(file: File, catalogue: Catalogue) -> None:
+def read_receipts(file: ExportFile, catalogue: Catalogue) -> None:
     """Give each item its closed purchase lines, and a tally of those that came as another item."""
     table = file.open([_RECEIPTS], catalogue.codes)
-    owners, items = file.owners(catalogue), catalogue.items
-    ordered, received, rejected = _quantities(file, items, owners, "ordered", "received", "rejected")
-    file.point_out(file.reading["ignored_columns"])
+    item_of, items = file.match_items(catalogue), catalogue.items
+    ordered, received, rejected = _quantities(file, items, item_of, "ordered", "received", "rejected")
+    file.warn_of_unread(file.reading["ignored_columns"])
     rejected = np.abs(np.nan_to_num(rejected))
-    is_open = _still_open(file, items, owners, received)
+    is_open = _still_open(file, items, item_of, received)
     usable = ~is_open & (ordered > 0) & (received >= 0)
-    _account_for(file, owners, is_open, "lines still open or cancelled")
-    _account_for(file, owners, ~is_open & ~usable, "returns, or lines with nothing ordered")
+    _set_aside(file, item_of, is_open, "lines still open or cancelled")
+    _set_aside(file, item_of, ~is_open & ~usable, "returns, or lines with nothing ordered")
     if "rejected" in table.fields:
         remedy = "Write at most the quantity received, which includes the rejected units"
-        file.blame_cells(items, owners, "rejected", usable & (rejected > received), remedy)
-    arrived = _arrived_as(file, catalogue, owners)
-    wrong = usable & (arrived != owners)
-    for index, rows in rows_of_each(owners, wrong & (arrived == UNKNOWN)):
+        file.add_cell_faults(items, item_of, "rejected", usable & (rejected > received), remedy)
+    arrived = _arrived_as(file, catalogue, item_of)
+    wrong = usable & (arrived != item_of)
+    for index, rows in rows_by_item(item_of, wrong & (arrived == UNKNOWN)):
         detail = f"{rows.size} deliveries came as a product that is not an item, and count as nothing received."
         items[index].warn("unknown_sku", detail)
     if not {"status", "open", "closed", "received_date"} & table.fields.keys():
-        for index, rows in rows_of_each(owners, usable & ~wrong & (received == 0)):
+        for index, rows in rows_by_item(item_of, usable & ~wrong & (received == 0)):
             detail = f"{rows.size} lines received 0, and count as lost. If they are still open, leave received empty."
             items[index].warn("nothing_received", detail)
     good = np.where(wrong, 0.0, received - rejected)
-    usable = _merge_parts(file, owners, usable & ~wrong, ordered, received, good) | wrong
-    for index, rows in rows_of_each(owners, usable & (~wrong | (arrived == UNKNOWN))):
+    usable = _merge_partial_deliveries(file, item_of, usable & ~wrong, ordered, received, good) | wrong
+    for index, rows in rows_by_item(item_of, usable & (~wrong | (arrived == UNKNOWN))):
         items[index].receipts = ordered[rows], good[rows]
     if "received_sku" in table.fields:
-        for index, rows in rows_of_each(owners, usable & (wrong | (received > 0))):
+        for index, rows in rows_by_item(item_of, usable & (wrong | (received > 0))):
             items[index].deliveries = rows.size
             items[index].came_as.update(items[other].sku for other in arrived[rows] if other not in (index, UNKNOWN))
 
 
-def _quantities(file: File, items: Sequence[Item], owners: Owners, *names: str) -> list[Floats]:
+def _quantities(file: ExportFile, items: Sequence[StockItem], item_of: ItemIndices, *names: str) -> list[Floats]:
     fields = file.table.fields
     numbers = read_numbers(file.table, {fields[name]: Unit.QUANTITY for name in names if name in fields})
-    file.blame_numbers(items, owners, numbers)
-    if (owners == UNKNOWN).all():
+    file.check_numbers(items, item_of, numbers)
+    if (item_of == UNKNOWN).all():
         file.warn("no_history", "It has no rows of any item.")
-    return [numbers.values[:, fields[name]] if name in fields else np.zeros(owners.size) for name in names]
+    return [numbers.values[:, fields[name]] if name in fields else np.zeros(item_of.size) for name in names]
 
 
-def _account_for(file: File, owners: Owners, unused: Bools, what: str) -> None:
-    file.set_aside(file.table.row_numbers[unused & (owners != UNKNOWN)].tolist(), what)
+def _set_aside(file: ExportFile, item_of: ItemIndices, unused: Bools, what: str) -> None:
+    file.set_aside(file.table.row_numbers[unused & (item_of != UNKNOWN)].tolist(), what)
 
 
-def _has_value(file: File, name: str) -> Bools:
+def _has_value(file: ExportFile, name: str) -> Bools:
     cells, which = file.table.distinct(name)
     return np.array([not (each.blank or each.unknown) for each in map(read_number, cells)], np.bool_)[which]
 
 
-def _still_open(file: File, items: Sequence[Item], owners: Owners, received: Floats) -> Bools:
-    """By the plainest sign that the file has. An outstanding quantity is the weakest: a closed line may keep one."""
+def _still_open(file: ExportFile, items: Sequence[StockItem], item_of: ItemIndices, received: Floats) -> Bools:
+    """From a closed flag, else a status, else an outstanding quantity, which even a closed line may still show."""
     table = file.table
     is_open = np.isnan(received)
     if "received_date" in table.fields:
         is_open |= (received == 0) & ~_has_value(file, "received_date")
     if "closed" in table.fields:
-        return is_open | ~file.flags(items, owners, "closed", ("complete", "completed"))
+        return is_open | ~file.flags(items, item_of, "closed", ("complete", "completed"))
     if "status" not in table.fields:
-        return is_open | file.flags(items, owners, "open")
+        return is_open | file.flags(items, item_of, "open")
     cells, which = table.distinct("status")
-    words = [plain(text_of(cell)) for cell in cells]
+    words = [normalised(text_of(cell)) for cell in cells]
     says_closed = np.array([bool(_CLOSED.fullmatch(word)) and not word.startswith("not") for word in words], np.bool_)
     says_open = np.array([bool(_OPEN.fullmatch(word)) for word in words], np.bool_) & ~says_closed
     unclear, ever_received = ~says_open & ~says_closed, np.bincount(which, received > 0, len(cells)) > 0
@@ -115,23 +115,25 @@ def _still_open(file: File, items: Sequence[Item], owners: Owners, received: Flo
     return is_open | (says_open | (unclear & ~ever_received))[which]
 
 
-def _arrived_as(file: File, catalogue: Catalogue, owners: Owners) -> Owners:
+def _arrived_as(file: ExportFile, catalogue: Catalogue, item_of: ItemIndices) -> ItemIndices:
     """The item that each line brought. An empty cell means the one ordered."""
     if "received_sku" not in file.table.fields:
-        return owners
+        return item_of
     cells, which = file.table.distinct("received_sku")
     found = np.array([catalogue.find(cell) for cell in cells], np.intp)[which]
-    return np.where(_has_value(file, "received_sku") | (found != UNKNOWN), found, owners)
+    return np.where(_has_value(file, "received_sku") | (found != UNKNOWN), found, item_of)
 
 
-def _merge_parts(file: File, owners: Owners, usable: Bools, ordered: Floats, received: Floats, good: Floats) -> Bools:
+def _merge_partial_deliveries(
+    file: ExportFile, item_of: ItemIndices, usable: Bools, ordered: Floats, received: Floats, good: Floats
+) -> Bools:
     """A line delivered in parts has a row for each, and each repeats the order. Add them into the first row."""
     table = file.table
     if "order" not in table.fields:
         return usable
-    rows = np.flatnonzero(usable & (owners != UNKNOWN) & _has_value(file, "order"))
+    rows = np.flatnonzero(usable & (item_of != UNKNOWN) & _has_value(file, "order"))
     line = [table.codes[rows, table.fields[name]] for name in ("order", "order_line") if name in table.fields]
-    key = np.column_stack([owners[rows], ordered[rows], *line])
+    key = np.column_stack([item_of[rows], ordered[rows], *line])
     _, first, which, parts = np.unique(key, axis=0, return_index=True, return_inverse=True, return_counts=True)
     split = (parts > 1) & (np.bincount(which, received[rows], first.size) <= _MOST_IN_PARTS * ordered[rows[first]])
     if not split.any():

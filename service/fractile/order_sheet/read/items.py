@@ -8,34 +8,38 @@ from typing import Any
 import numpy as np
 
 from fractile.errors import FractileError
-from fractile.order_sheet.item import FACTORS, Item, Stated
+from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, StatedParameters, StockItem
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.files import MISALIGNED, File, rows_named
+from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, rows_named
 from fractile.schemas.parsing import parse
 from fractile.schemas.product import ProductTerms
 from fractile.sheets.decoding import WESTERN
 from fractile.sheets.grid import SheetError, echo, text_of
-from fractile.sheets.headings import Shape, plain, says_percent
-from fractile.sheets.numbers import Numbers, Unit, read_number, read_numbers
-from fractile.sheets.table import Table, is_total
+from fractile.sheets.headings import Layout, normalised, says_percent
+from fractile.sheets.numbers import NumericCells, Unit, read_number, read_numbers
+from fractile.sheets.table import DataTable, is_total
 
-SHAPE = Shape("items", vocabulary.ITEMS, ("sku",), minor=frozenset({"description"}))
+_LAYOUT = Layout("items", vocabulary.ITEMS, ("sku",), first_wins=frozenset({"description"}))
 
 _CHOICES = ("service_measure", "demand_type", "pay_for")
 _TEXTS = ("sku", "description", "confused_with", "substitute", *_CHOICES)
-_NEAR_ONE = ("fill_rate", "in_stock_probability", "service_level", *(f"{factor}_mean" for factor in FACTORS))
-_FRACTIONS = (*_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), "error_probability", "substitution_rate")
+_USUALLY_NEAR_ONE = (*TARGETS, *(f"{factor}_mean" for factor in FACTORS))
+_FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), "error_probability", "substitution_rate")
 # ERP systems write 0 for a limit that is not set.
 _UNSET_AT_ZERO = ("pack_size",)
 # A 0 in place of one of these would make an order far too large.
 _ESSENTIAL = ("on_hand", "unit_cost")
 _ROUNDED_CODE = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _LONGEST_SKU = 200
+# A printed total may be the sum of rounded cells.
+_TOTAL_TOLERANCE = 1e-3
+# How like a field's name an unread heading must be, by difflib's ratio, for the field to be suggested.
+_SIMILAR, _VERY_SIMILAR = 0.8, 0.9
 
 
-def read_items(file: File, most: int) -> list[Item]:
+def read_items(file: ExportFile, most: int) -> list[StockItem]:
     """An item for every row but a total."""
-    table = file.open([SHAPE])
+    table = file.open([_LAYOUT])
     if not len(table.codes):
         raise SheetError("It has headings and no items. Add a row for each product.", table.place(None))
     if len(table.codes) > most:
@@ -46,9 +50,9 @@ def read_items(file: File, most: int) -> list[Item]:
     headings = {name: text_of(table.heading(column)) for name, column in table.fields.items()}
     rows = range(len(table.codes) - _ends_in_total(file, numbers))
     items = [_item(file, numbers, headings, row) for row in rows]
-    for row in table.overlong:
+    for row in table.misaligned:
         if row in rows:
-            items[row].faults["items"] = items[row].refusal("", MISALIGNED, "invalid_cell")
+            items[row].faults["items"] = items[row].fault_in("", MISALIGNED, "invalid_cell")
     _check_codes(table, items)
     return items
 
@@ -61,7 +65,7 @@ def _unit_of(name: str) -> Unit:
     return Unit.DAYS if name == "cover_days" else Unit.QUANTITY
 
 
-def _check_headings(file: File, numbers: Numbers) -> None:
+def _check_headings(file: ExportFile, numbers: NumericCells) -> None:
     """Apply a percent sign in a heading to its column, and point out the columns that seem to be missing."""
     table = file.table
     for column, unit in numbers.units.items():
@@ -76,8 +80,8 @@ def _check_headings(file: File, numbers: Numbers) -> None:
             raise SheetError(detail, table.place(None, column), "ambiguous_file")
         if unit == Unit.FRACTION and bare.any():
             values = numbers.values[:, column]
-            if name in _NEAR_ONE:
-                values[bare & (values > 2)] /= 100
+            if name in _USUALLY_NEAR_ONE:
+                values[bare & (values > LARGEST_FACTOR)] /= 100
             elif values[bare].max() >= 1:
                 values[bare] /= 100
             elif name not in table.source.headings:
@@ -87,14 +91,14 @@ def _check_headings(file: File, numbers: Numbers) -> None:
                     f"cells or, for fractions, set the option columns to items.{name}={text_of(table.heading(column))}."
                 )
                 raise SheetError(detail, table.place(row, column), "ambiguous_file")
-    unread = {plain(name): name for name in SHAPE.fields if name not in (*table.fields, *table.source.headings)}
+    unread = {normalised(name): name for name in _LAYOUT.fields if name not in (*table.fields, *table.source.headings)}
     unlike = []
     for heading in file.reading["ignored_columns"][:200]:
-        stem = plain(re.split(r"[(\[/]| per ", heading)[0])
-        alike = [own for own, name in unread.items() if any(re.fullmatch(each, stem) for each in SHAPE.fields[name])]
-        # Advice on the subject is safer than the nearest spelling, which may mean something else.
+        stem = normalised(re.split(r"[(\[/]| per ", heading)[0])
+        alike = [own for own, name in unread.items() if any(re.fullmatch(each, stem) for each in _LAYOUT.fields[name])]
+        # Where a hint covers the heading, it is safer than the nearest spelling, which may be another field.
         hinted = any(re.search(hint.words, stem) for hint in vocabulary.HINTS["items"])
-        if matches := alike or difflib.get_close_matches(stem, unread, 1, 0.9 if hinted else 0.8):
+        if matches := alike or difflib.get_close_matches(stem, unread, 1, _VERY_SIMILAR if hinted else _SIMILAR):
             setting = f"items.{unread[matches[0]]}={heading}"
             file.warn(
                 "column_not_used",
@@ -102,26 +106,28 @@ def _check_headings(file: File, numbers: Numbers) -> None:
             )
         else:
             unlike.append(heading)
-    file.point_out(unlike)
+    file.warn_of_unread(unlike)
     if "onhand" in unread:
         file.warn("no_stock_column", "No column is recognised as on_hand, so every item is taken to have no stock.")
 
 
-def _ends_in_total(file: File, numbers: Numbers) -> bool:
+def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
     """A last row called "Total" is one if it adds up, since a product may have that name too."""
     table, values = file.table, numbers.values
     if len(values) < 2 or not is_total(table.cell(-1, table.fields["sku"])):
         return False
     sums = np.nansum(values[:-1], axis=0)
-    adds_up = bool(((sums != 0) & np.isclose(sums, values[-1], rtol=1e-3)).any() or np.isnan(values[-1]).all())
+    adds_up = bool(
+        ((sums != 0) & np.isclose(sums, values[-1], rtol=_TOTAL_TOLERANCE)).any() or np.isnan(values[-1]).all()
+    )
     file.set_aside(table.row_numbers[-1:].tolist() * adds_up, "totals")
     return adds_up
 
 
-def _item(file: File, numbers: Numbers, headings: dict[str, str], row: int) -> Item:
+def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], row: int) -> StockItem:
     table = file.table
     texts = {name: text_of(table.cell(row, at)) for at, name in enumerate(headings) if name in _TEXTS}
-    item = Item(texts.pop("sku"), texts.pop("description", ""), f"{file.label}, {table.place(row)}", headings)
+    item = StockItem(texts.pop("sku"), texts.pop("description", ""), table.place(row), headings)
     given: dict[str, Any] = {
         name: "_".join(re.findall(r"[^\W_]+", text.lower())) if name in _CHOICES else text
         for name, text in texts.items()
@@ -131,16 +137,16 @@ def _item(file: File, numbers: Numbers, headings: dict[str, str], row: int) -> I
         if value == value and (value or name not in _UNSET_AT_ZERO):
             given[name] = value
         elif numbers.bad[row, column]:
-            item.faults.setdefault("items", file.error(numbers.fault(row, column)))
+            item.faults.setdefault("items", numbers.fault(row, column))
         elif name in _ESSENTIAL and numbers.unknown[row, column]:
             item.fail(name, f"Write a number, or 0 for none; not {echo(table.cell(row, column))}.", "invalid_cell")
         elif name in _ESSENTIAL or (numbers.unknown[row, column] and _unit_of(name) == Unit.MONEY):
             item.warn("empty_cell", f"{name} has no value, and is taken as {'none' if 'recourse' in name else 0}.")
     item.terms = {name: given.pop(name) for name in ProductTerms.model_fields if name in given}
     try:
-        item.stated = parse(Stated, given)
+        item.stated = parse(StatedParameters, given)
     except FractileError as error:
-        item.faults.setdefault("items", item.restated(error))
+        item.faults.setdefault("items", item.fault_from(error))
     if item.stated.on_order:
         item.terms["on_hand"] = item.terms.get("on_hand", 0.0) + item.stated.on_order
     if item.terms.get("max_order") == 0:
@@ -148,7 +154,7 @@ def _item(file: File, numbers: Numbers, headings: dict[str, str], row: int) -> I
     return item
 
 
-def _check_codes(table: Table, items: list[Item]) -> None:
+def _check_codes(table: DataTable, items: list[StockItem]) -> None:
     grid, rows_with = table.found.grid, defaultdict(list)
     for row, item in enumerate(items):
         rows_with[item.sku].append(table.row_numbers[row])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.order_sheet.item import Item
+from fractile.order_sheet.item import StockItem
 from fractile.sheets.grid import Cell, echo, text_of
 
 UNKNOWN = -1
@@ -18,7 +18,7 @@ def _folded(code: str) -> str:
     return unicodedata.normalize("NFKC", code).translate(_TYPOGRAPHY).casefold().removeprefix("'")
 
 
-def _retyped(code: str) -> str:
+def _loosened(code: str) -> str:
     """What is left of a code once a spreadsheet has taken it for a number, or a person has retyped its dashes."""
     digits = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", _folded(code))
     return digits[1] if digits else re.sub(r"(?<=\w)[-_ ]+(?=\w)", " ", _folded(code))
@@ -27,10 +27,10 @@ def _retyped(code: str) -> str:
 class Catalogue:
     """The items, by their codes. A looser match counts only where it fits one item alone."""
 
-    def __init__(self, items: Sequence[Item]) -> None:
+    def __init__(self, items: Sequence[StockItem]) -> None:
         self.items = items
         self._exact = {item.sku: index for index, item in reversed(list(enumerate(items))) if item.sku}
-        self._by_folded, self._by_retyped = self._index(_folded), self._index(_retyped)
+        self._by_folded, self._by_loosened = self._index(_folded), self._index(_loosened)
 
     def _index(self, key: Callable[[str], str]) -> dict[str, int]:
         index: dict[str, int] = {}
@@ -49,14 +49,14 @@ class Catalogue:
         code = text_of(cell)
         if code in self._exact:
             return self._exact[code]
-        return self._by_folded.get(_folded(code), self._by_retyped.get(_retyped(code), UNKNOWN))
+        return self._by_folded.get(_folded(code), self._by_loosened.get(_loosened(code), UNKNOWN))
 
     def knows(self, cell: Cell) -> bool:
         """Whether a cell names an item."""
         return self.find(cell) != UNKNOWN
 
     def match(self, cells: Sequence[Cell], file: str) -> NDArray[np.intp]:
-        """The item of each distinct code in a file. Its line tells of any match that is not to the letter."""
+        """The item of each distinct code in a file. An item is warned of any match that is not exact."""
         codes, found = [text_of(cell) for cell in cells], [self.find(cell) for cell in cells]
         loose = [at for at, index in enumerate(found) if index != UNKNOWN and codes[at] != self.items[index].sku]
         spelt_out = set(map(_folded, codes)) if loose else set()
