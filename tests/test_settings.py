@@ -14,8 +14,8 @@ VARIABLES = {f"FRACTILE_{name.upper()}" for name in Settings.model_fields}
 def test_the_defaults_are_those_of_the_contract():
     settings = Settings()
     assert (settings.host, settings.port, settings.api_keys) == ("127.0.0.1", 8000, ())
-    assert (settings.body_limit(plan=False), settings.body_limit(plan=True)) == (64 * 2**20, 256 * 2**20)
-    assert (settings.time_limit(plan=False), settings.time_limit(plan=True)) == (60, 600)
+    assert (settings.max_body_bytes, settings.max_plan_body_bytes) == (64 * 2**20, 256 * 2**20)
+    assert (settings.time_limit_seconds, settings.plan_time_limit_seconds) == (60, 600)
     assert settings.limits == DEFAULT_LIMITS
 
 

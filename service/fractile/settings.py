@@ -79,10 +79,12 @@ class Settings(BaseSettings):
         """The sizes that parsing enforces."""
         return Limits(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Limits)})
 
-    def body_limit(self, plan: bool) -> int:
-        """The largest body, in bytes."""
-        return int((self.max_plan_body_mb if plan else self.max_body_mb) * _MEGABYTE)
+    @property
+    def max_body_bytes(self) -> int:
+        """`max_body_mb`, in bytes."""
+        return int(self.max_body_mb * _MEGABYTE)
 
-    def time_limit(self, plan: bool) -> float:
-        """The longest computation, in seconds."""
-        return self.plan_time_limit_seconds if plan else self.time_limit_seconds
+    @property
+    def max_plan_body_bytes(self) -> int:
+        """`max_plan_body_mb`, in bytes."""
+        return int(self.max_plan_body_mb * _MEGABYTE)

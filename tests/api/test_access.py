@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from fractile.api.routes.registry import OPERATIONS
+from fractile.operations.table import OPERATIONS
 from fractile.settings import Settings
 from tests.servers import connect, newsvendor, read_metric, serve_in_thread
 
@@ -37,7 +37,7 @@ def test_a_key_goes_in_either_header(client, headers, status):
 
 @pytest.mark.parametrize("prefix", ["", "/erp"], ids=["stripped by the proxy", "passed on"])
 def test_every_route_under_v1_needs_a_key_and_no_other_does(client, prefix):
-    for operation in OPERATIONS:
+    for operation in OPERATIONS.values():
         reply = client.post(prefix + operation.path, content="not even read")
         assert (reply.status_code, reply.json()["code"]) == (401, "unauthorized")
         assert reply.headers["www-authenticate"] == "Bearer"

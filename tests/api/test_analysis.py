@@ -2,9 +2,11 @@ import json
 
 import pytest
 
-from fractile.api import sweep_parts
 from fractile.limits import DEFAULT_LIMITS
-from fractile.operations.sweep import answer_sweep
+from fractile.operations.operation import Context
+from fractile.operations.sweep import parts
+from fractile.operations.table import answer_body
+from fractile.schemas.sweep import SweepQuery
 
 PRODUCT = {"demand": {"type": "poisson", "mean": 6}, "holding_cost": 1, "shortage_cost": 9}
 PROBLEM = {"newsvendor": {"product": PRODUCT}}
@@ -29,9 +31,15 @@ def test_a_sweep_replies_in_each_format(client, format, media_type, start):
 def test_a_sweep_is_shared_among_the_workers_and_reads_as_if_it_were_not(client):
     axes = [*SWEEP["axes"], {"pointers": ["/product/on_hand"], "start": 0, "stop": 4, "count": 5}]
     body = json.dumps({**SWEEP, "axes": axes}).encode()
-    assert [len(part) for part in sweep_parts.split(body, 4, DEFAULT_LIMITS).parts] == [4, 4, 4, 3]
+    assert [len(part) for part in parts.split(body, 4, DEFAULT_LIMITS).shared] == [4, 4, 4, 3]
     reply = client.post("/v1/sweep", content=body, headers={"x-request-id": "same"})
-    assert reply.content == answer_sweep(body, "json", request_id="same")
+    assert reply.content == answer_body("/v1/sweep", body, Context(request_id="same", options=SweepQuery()))
+
+
+def test_points_of_several_periods_stand_alone_with_the_fewest_periods_first():
+    problem = {"wrong_product_multi_period": {"products": [PRODUCT | {"error_probability": 0.1}] * 2, "periods": 1}}
+    body = json.dumps({"problem": problem, "axes": [{"pointers": ["/periods"], "values": [9, 2, 5]}]}).encode()
+    assert parts.split(body, 2, DEFAULT_LIMITS)[1:] == ([], [[1], [2], [0]])
 
 
 def test_a_picture_is_not_an_attachment_which_swagger_ui_would_only_offer_to_save(client):

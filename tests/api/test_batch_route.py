@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import pytest
 
-from fractile.api import batch_parts
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.registry import MODELS
+from fractile.operations import batch_parts
 from tests.servers import batch_of, newsvendor
 
 

@@ -4,14 +4,14 @@ from statistics import NormalDist
 
 import pytest
 
-from fractile.api import quick
-from fractile.api.call import SMALL_BODY
-from fractile.api.routes.registry import OPERATIONS
+from fractile.executors import quick
+from fractile.operations.operation import SMALL_BODY
+from fractile.operations.table import OPERATIONS
 from fractile.schemas.error import ErrorDocument
 from tests.servers import newsvendor
 
 GOOD = json.dumps(newsvendor())
-JSON_PATHS = [operation.path for operation in OPERATIONS if operation.request]
+JSON_PATHS = [path for path in OPERATIONS if path != "/v1/plan"]
 on_the_loop_and_on_a_worker = pytest.mark.parametrize("padding", ["", " " * SMALL_BODY], ids=["small", "large"])
 
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from fractile.api.openapi import DOCUMENTS, render
 from fractile.api.openapi.older import to_openapi_30
 from fractile.cli import app
+from fractile.operations.table import OPERATIONS
 
 KEPT = Path(__file__).parents[2] / "openapi"
 VALIDATORS = {
@@ -105,6 +106,17 @@ def test_operation_ids_never_change(name):
         "/readyz": "checkReadiness",
         "/metrics": "getMetrics",
     }
+
+
+def test_every_operation_has_a_route_whose_signature_names_its_request_and_reply():
+    for path, operation in OPERATIONS.items():
+        route = GENERATED["openapi.json"]["paths"][path]["post"]
+        assert route["responses"]["200"]["content"]["application/json"]["schema"]["$ref"].endswith(
+            f"/{operation.reply.__name__}"
+        )
+        (body,) = (each["schema"] for each in route["requestBody"]["content"].values())
+        fields = (SCHEMAS[body["$ref"].rpartition("/")[2]] if "$ref" in body else body)["properties"]
+        assert list(fields) == list(operation.request.model_fields)
 
 
 def test_swagger_2_keeps_the_requests_files_and_units():

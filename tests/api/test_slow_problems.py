@@ -5,9 +5,9 @@ import pickle
 import pytest
 
 from fractile import Client
-from fractile.api.batch_parts import Items
 from fractile.executors.failures import OutOfTimeError
 from fractile.executors.local import LocalExecutor
+from fractile.operations.batch_parts import Items
 from tests.servers import newsvendor
 
 PAIR = [newsvendor(error_probability=0.1)["product"]] * 2
@@ -27,8 +27,8 @@ def slow_item_or_first_point_never_ends(monkeypatch):
     execute = LocalExecutor._execute
 
     def stop_if_slow(executor, task, *limits):
-        part = task.args[-1]
-        if part == range(1) or (isinstance(part, Items) and pickle.loads(part.pickled) == [SLOW]):
+        part = task.args[-1] if task.args else None
+        if part == [0] or (isinstance(part, Items) and pickle.loads(part.pickled) == [SLOW]):
             raise OutOfTimeError
         return execute(executor, task, *limits)
 

@@ -1,10 +1,10 @@
 import httpx
 import pytest
 
-from fractile.api.uploads import FileField, FormReader, Upload
+from fractile.api.uploads import FormReader
 from fractile.errors import FractileError
+from fractile.operations.plan import PlanFiles, Upload
 
-FIELDS = [FileField("items", "The items.", required=True), FileField("sales", "The sales.")]
 AWKWARD = b"a;b\r\n--\r\n\x00\xff\r\n"
 
 
@@ -14,7 +14,7 @@ def read(files, chunk_size=1000, cut=None):
 
 
 def read_body(content_type, body, chunk_size=1000):
-    reader = FormReader(content_type, FIELDS, ["columns"])
+    reader = FormReader(content_type, PlanFiles, ["columns"])
     for start in range(0, len(body), chunk_size):
         reader.feed(body[start : start + chunk_size])
     return reader.finish()

@@ -9,6 +9,7 @@ from fractile.errors import FractileError
 from fractile.limits import Limits
 from fractile.models import newsvendor
 from fractile.operations import batch
+from fractile.operations.table import OPERATIONS
 from fractile.schemas.batch import BatchReply
 from tests import problems
 from tests.problems import normal, solve
@@ -78,4 +79,4 @@ def test_breakdown_in_the_solver_costs_only_its_own_item(monkeypatch):
 def test_empty_and_oversized_batches():
     assert reply_to([]) == {"solved": 0, "failed": 0, "results": []}
     with pytest.raises(FractileError, match="max_batch_items"):
-        batch.read_items({"items": [{}] * 3}, Limits(max_batch_items=2))
+        OPERATIONS["/v1/batch"].parse({"items": [{}] * 3}, Limits(max_batch_items=2))

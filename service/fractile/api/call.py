@@ -1,121 +1,123 @@
-"""One request in progress, as a route's handler sees it."""
+"""One request in progress: the reading of its body, its place in the queue, and where its work runs."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import Future
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, get_args
 
-from pydantic import BaseModel
-from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+from starlette.requests import ClientDisconnect
 
-from fractile.api.decoding import decode
-from fractile.api.interruption import TooSlowError
 from fractile.api.options import parse_options
-from fractile.api.replies import encode, json_reply
+from fractile.api.replies import Encoded
 from fractile.api.service import Service
-from fractile.api.uploads import FileField, FormReader, Upload
+from fractile.api.uploads import FormReader
 from fractile.errors import FractileError
 from fractile.executors import Job
-from fractile.limits import Limits
-from fractile.schemas.parsing import parse, read_json
+from fractile.executors.quick import DeadlineError
+from fractile.operations.operation import SMALL_BODY, Context, Operation, encode_reply
+from fractile.operations.table import OPERATIONS, answer_body
+from fractile.schemas.parsing import read_json
 
-T = TypeVar("T")
-Parsed = TypeVar("Parsed", bound=BaseModel)
-
-# A body up to this size is parsed in a few milliseconds at worst. A larger one is parsed on a worker.
-SMALL_BODY = 64 * 1024
+RequestT = TypeVar("RequestT", bound=BaseModel)
 # In bytes a second. A large body holds a place in the queue, which a trickle must not keep for ever.
 _SLOWEST_UPLOAD = 16 * 1024
 
 
-class Call:
-    """Reads the request within its limits, and runs its heavy work on the workers as one job.
+class Call(Generic[RequestT]):
+    """A route's body parameter. FastAPI describes it as `RequestT`, but the body is still unread.
 
-    Whatever goes to a worker must be picklable: a module's function or a `partial` of one. Pass bytes both ways where
-    the data is large, since unpickling a million objects would hold up every other request.
+    So the key is checked and the queue has its say before a large body takes memory, and a worker can parse it.
+    Large data goes to the workers and back as bytes, since unpickling it would hold up every other request.
     """
 
-    def __init__(
-        self, request: Request, service: Service, files: Sequence[FileField], options: Collection[str]
-    ) -> None:
-        self.service = service
-        self.limits: Limits = service.settings.limits
-        self.request_id: str = request.scope["request_id"]
+    def __init__(self, request: Request, operation: Operation) -> None:
         self._request = request
-        self._files = files
-        self._option_names = options
-        self._form_options: list[tuple[str, str]] = []
-        self._body: bytes | None = None
+        self._operation = operation
+        self._service: Service = request.app.state.service
         self._job: Job | None = None
+        self.settings = self._service.settings
+        self.limit(body_bytes=self.settings.max_body_bytes, seconds=self.settings.time_limit_seconds)
 
-    @property
-    def workers(self) -> int:
-        """How many tasks can run at once."""
-        return self.service.executor.workers
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        described = handler.generate_schema(get_args(source)[0])
+        return core_schema.no_info_plain_validator_function(lambda call: call, json_schema_input_schema=described)
 
-    def query(self, schema: type[Parsed]) -> Parsed:
-        """The query parameters, with those sent as fields of a form if `files` has been read."""
-        return parse_options(schema, [*self._request.query_params.multi_items(), *self._form_options])
+    def limit(self, *, body_bytes: int, seconds: float) -> None:
+        """State the route's largest body and longest computation, where they differ from the general settings."""
+        self._largest_body, self._time_limit = body_bytes, seconds
 
-    async def body(self) -> bytes:
-        """The whole body, unparsed."""
-        if self._body is None:
-            chunks = [chunk async for chunk in self._chunks()]
-            self._body = chunks[0] if len(chunks) == 1 else await asyncio.to_thread(b"".join, chunks)
-        return self._body
+    async def answer(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
+        """Run the route's operation on a JSON body. `save_as` has a file name for each format that browsers save."""
+        context = self._context([])
+        chunks = [chunk async for chunk in self._chunks()]
+        body = chunks[0] if len(chunks) == 1 else await asyncio.to_thread(b"".join, chunks)
+        content = await self._run_if_quick(body, context) or await self._run_on_workers(body, context)
+        return self._reply(content, context, save_as)
 
-    async def files(self) -> dict[str, Upload]:
-        """The files that the route declares, by their field's name."""
-        reader = FormReader(self._request.headers.get("content-type", ""), self._files, self._option_names)
+    async def answer_form(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
+        """As `answer`, for a multipart body of files. Options may then be fields of the form too."""
+        schema, options = self._operation.request, self._operation.options
+        reader = FormReader(
+            self._request.headers.get("content-type", ""), schema, options.model_fields if options else ()
+        )
         async for chunk in self._chunks():
             reader.feed(chunk)
-        uploads, self._form_options = await asyncio.to_thread(reader.finish)
-        return uploads
-
-    async def parse_if_small(self, schema: type[Parsed]) -> Parsed | None:
-        """The request, unless the body is too large to parse here."""
-        body = await self.body()
-        return parse(schema, read_json(body), self.limits) if len(body) <= SMALL_BODY else None
-
-    async def answer(self, schema: type[Parsed], function: Callable[[Parsed], Any], quick: bool = False) -> Response:
-        """Parse the body, call `function` on a worker, and reply with its result as JSON.
-
-        `quick` says that a small body takes milliseconds. It skips the queue, unless it proves slow after all.
-        """
-        request = await self.parse_if_small(schema)
-        if quick and request is not None:
-            with contextlib.suppress(TooSlowError):
-                return json_reply(await self.service.quick.run(partial(function, request)))
-        return await self.answer_on_worker(schema, function)
-
-    async def answer_on_worker(self, schema: type[Parsed], function: Callable[[Parsed], Any]) -> Response:
-        """The last step of `answer`, for a route that has already checked a small body."""
-        return json_reply(await self.run(_answer, schema, function, await self.body(), self.limits))
-
-    async def run(self, function: Callable[..., T], *arguments: Any) -> T:
-        """The result of one call on a worker."""
-        (future,) = self._admit().submit([partial(function, *arguments)])
-        return await self._while_connected(asyncio.wrap_future(future))
-
-    async def drive(self, steps: Callable[[Job], T]) -> T:
-        """Call `steps` in a thread, for blocking code that hands its heavy parts to `job.run` and `job.map`."""
-        return await self._while_connected(asyncio.wrap_future(self.service.drivers.submit(steps, self._admit())))
+        uploads, form_options = await asyncio.to_thread(reader.finish)
+        context = self._context(form_options)
+        return self._reply(await self._run_on_workers(uploads, context), context, save_as)
 
     def close(self) -> None:
         """Stop any work that is still running."""
         if self._job is not None:
             self._job.close()
 
+    def _context(self, form_options: list[tuple[str, str]]) -> Context:
+        schema = self._operation.options
+        options = schema and parse_options(schema, [*self._request.query_params.multi_items(), *form_options])
+        return Context(self.settings.limits, self._request.scope["request_id"], options, self._largest_body)
+
+    def _reply(self, content: bytes, context: Context, save_as: dict[str, str] | None) -> Encoded[Any]:
+        format = context.options.format if self._operation.file_formats else "json"
+        filename = save_as and save_as.get(format)
+        headers = {"content-disposition": f'attachment; filename="{filename}"'} if filename else None
+        return Encoded(content, headers=headers, media_type=self._operation.file_formats.get(format))
+
+    async def _run_if_quick(self, body: bytes, context: Context) -> bytes | None:
+        """The reply, or `None` if it needs the workers. A small body that is invalid is refused without queueing."""
+        if len(body) > SMALL_BODY:
+            return None
+        operation, lane = self._operation, self._service.quick
+        request = operation.parse(read_json(body), context.limits)
+        if operation.is_quick(request, context.limits):
+            with contextlib.suppress(DeadlineError):
+                if operation.solves_together:
+                    return encode_reply(await lane.solve(request))
+                return encode_reply(await lane.run(partial(operation.run, request, context)))
+        return None
+
+    async def _run_on_workers(self, body: Any, context: Context) -> bytes:
+        job, run_in_parts = self._admit(), self._operation.run_in_parts
+        if run_in_parts:  # It blocks while it waits for its parts, so it gets a thread.
+            work = self._service.coordinators.submit(run_in_parts, body, context, job)
+        else:
+            (work,) = job.submit([partial(answer_body, self._operation.path, body, context)])
+        return await self._while_connected(work)
+
     def _admit(self) -> Job:
         if self._job is None:
-            self._job = self.service.executor.job(self.service.settings.time_limit(plan=bool(self._files)))
+            self._job = self._service.executor.job(self._time_limit)
         return self._job
 
     def _check_size(self, size: int) -> None:
-        largest = self.service.settings.body_limit(plan=bool(self._files))
+        largest = self._largest_body
         if size > largest:
             detail = f"The body is larger than the limit of {largest / 2**20:g} MB. Split it into several requests."
             raise FractileError("body_too_large", detail, 413)
@@ -124,7 +126,7 @@ class Call:
 
     async def _chunks(self) -> AsyncIterator[bytes]:
         self._check_size(int(self._request.headers.get("content-length", 0)))
-        patience = self.service.settings.body_timeout_seconds
+        patience = self.settings.body_timeout_seconds
         started, size, more = time.monotonic(), 0, True
         while more:
             behind = max(time.monotonic() - started - size / _SLOWEST_UPLOAD, 0)
@@ -141,9 +143,9 @@ class Call:
             self._check_size(size)
             yield chunk
 
-    async def _while_connected(self, work: Awaitable[T]) -> T:
+    async def _while_connected(self, work: Future[bytes]) -> bytes:
         """Wait for work, but not for a caller who has hung up: a retry would only queue behind its first try."""
-        result, hung_up = asyncio.ensure_future(work), asyncio.ensure_future(self._wait_for_hang_up())
+        result, hung_up = asyncio.wrap_future(work), asyncio.ensure_future(self._wait_for_hang_up())
         try:
             await asyncio.wait([result, hung_up], return_when=asyncio.FIRST_COMPLETED)
             if not result.done():
@@ -158,5 +160,27 @@ class Call:
             pass
 
 
-def _answer(schema: type[Parsed], function: Callable[[Parsed], Any], body: bytes, limits: Limits) -> bytes:
-    return encode(function(parse(schema, decode(body, limits), limits)))
+class _UnreadRequest(Request):
+    """Where FastAPI would read the body, it gets the `Call`, and passes that to the route."""
+
+    call: Call[Any]
+
+    async def body(self) -> Any:
+        return self.call
+
+    json = body
+
+
+class OperationRoute(APIRoute):
+    """A route to the operation of the same path. Its function takes a `Call`, which is closed afterwards."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle, operation = super().get_route_handler(), OPERATIONS[self.path]
+
+        async def handle_unread(request: Request) -> Response:
+            unread = _UnreadRequest(request.scope, request.receive)
+            unread.call = Call(request, operation)
+            with contextlib.closing(unread.call):
+                return await handle(unread)
+
+        return handle_unread

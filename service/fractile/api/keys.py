@@ -3,11 +3,17 @@
 import hashlib
 import hmac
 from collections.abc import Iterable
+from typing import Annotated
 
+from fastapi import Request, Security
+from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import SecretStr
-from starlette.datastructures import Headers
 
 from fractile.errors import FractileError
+
+_DESCRIPTION = "One of the service's API keys. Needed only if it has any."
+_header = APIKeyHeader(name="X-API-Key", scheme_name="ApiKey", description=_DESCRIPTION, auto_error=False)
+_bearer = HTTPBearer(scheme_name="BearerToken", description=_DESCRIPTION, auto_error=False)
 
 
 class KeyRing:
@@ -17,14 +23,21 @@ class KeyRing:
         # Digests are all of one length, so the time of a comparison tells nothing of a key's length either.
         self._digests = [hashlib.sha256(key.get_secret_value().encode()).digest() for key in keys]
 
-    def check(self, headers: Headers) -> None:
-        """Raise a 401 unless the request carries a key."""
+    def check(self, offered: list[str]) -> None:
+        """Raise a 401 unless one of the keys offered is known."""
         if not self._digests:
             return
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        offered = [key for key in (headers.get("x-api-key"), scheme.lower() == "bearer" and token.strip()) if key]
         digests = [hashlib.sha256(key.encode("latin-1")).digest() for key in offered]
         if not sum(hmac.compare_digest(digest, known) for digest in digests for known in self._digests):
             fault = "The API key is not valid." if offered else "This route needs an API key."
             remedy = "Send one in the X-API-Key header, or as 'Authorization: Bearer <key>'."
             raise FractileError("unauthorized", f"{fault} {remedy}", 401)
+
+
+async def require_key(
+    request: Request,
+    key: Annotated[str | None, Security(_header)],
+    token: Annotated[HTTPAuthorizationCredentials | None, Security(_bearer)],
+) -> None:
+    """The dependency of every route that needs a key. It may come in either header."""
+    request.app.state.service.keys.check([each for each in (key, token and token.credentials) if each])

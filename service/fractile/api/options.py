@@ -1,4 +1,7 @@
-"""Reads a route's options from its query string or form."""
+"""Reads a route's options from its query string or form.
+
+FastAPI's `Query` would take the last of two contradictory values without a word, and cannot merge in a form's fields.
+"""
 
 from collections.abc import Iterable
 from typing import Any, TypeVar, get_args, get_origin
@@ -23,6 +26,14 @@ def parse_options(schema: type[Parsed], pairs: Iterable[tuple[str, str]]) -> Par
         elif value and options.setdefault(name, value) != value:
             raise FractileError.at(f"/{name}", f"Send one value for '{name}', not several.")
     return parse(schema, options)
+
+
+def describe_options(schema: type[BaseModel]) -> list[dict[str, Any]]:
+    """An OpenAPI query parameter for each field. Every option has a default."""
+    return [
+        {"name": name, "in": "query", "description": field.pop("description"), "required": False, "schema": field}
+        for name, field in schema.model_json_schema()["properties"].items()
+    ]
 
 
 def _is_list(annotation: Any) -> bool:

@@ -19,6 +19,8 @@ class Protocol(HttpToolsProtocol):
 
     Java's standard client offers `Upgrade: h2c` by default. The parser then takes all that follows the headers for the
     new protocol, so the request is parsed again without the offer.
+
+    Uvicorn has no public hook for this, so pyproject.toml caps it at the versions that were tried.
     """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:

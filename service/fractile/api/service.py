@@ -4,13 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
+from fractile.api.keys import KeyRing
 from fractile.api.metrics import Metrics
-from fractile.api.quick import QuickLane
 from fractile.executors import open_executor
+from fractile.executors.quick import QuickLane
 from fractile.settings import Settings
 
-# Each job may need one thread, and the executor bounds the jobs. Threads start only when they are needed.
-_MOST_DRIVERS = 1024
+# A thread for each job that hands out parts; the executor bounds the jobs. Threads start only when they are needed.
+_MOST_COORDINATORS = 1024
 
 
 class Service:
@@ -18,14 +19,15 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self.keys = KeyRing(settings.api_keys)
         self.executor = open_executor(settings)
         self.quick = QuickLane()
-        self.drivers = ThreadPoolExecutor(_MOST_DRIVERS, "fractile-driver")
+        self.coordinators = ThreadPoolExecutor(_MOST_COORDINATORS, "fractile-coordinator")
         self.metrics = Metrics(self.executor)
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Keep the workers up for the length of a `with` block."""
-        with self.drivers, contextlib.closing(self.quick), self.executor:
+        with self.coordinators, contextlib.closing(self.quick), self.executor:
             self.executor.wait_until_started()
             yield

@@ -1,13 +1,14 @@
 """Reads the files of a multipart body into memory, so that the service needs no writable disk."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection
 
+from pydantic import BaseModel
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
 from fractile.errors import FieldError, FractileError
+from fractile.operations.plan import Upload
 from fractile.schemas.parsing import suggest
 
 _LONGEST_NAME = 200
@@ -15,26 +16,11 @@ _LONGEST_OPTION = 4096
 _MOST_PARTS = 200
 
 
-class FileField(NamedTuple):
-    """A file that a route takes."""
-
-    name: str
-    description: str
-    required: bool = False
-
-
-class Upload(NamedTuple):
-    """A file as sent. Its name is the caller's text, or empty."""
-
-    filename: str
-    content: bytes
-
-
 class FormReader:
-    """Takes a multipart body chunk by chunk."""
+    """Takes a multipart body chunk by chunk. `form` has a field for each file, and `options` names the text fields."""
 
-    def __init__(self, content_type: str, fields: Sequence[FileField], options: Collection[str] = ()) -> None:
-        self._fields = fields
+    def __init__(self, content_type: str, form: type[BaseModel], options: Collection[str] = ()) -> None:
+        self._fields = form.model_fields
         self._options = options
         self._parts: list[tuple[str, str, list[bytes]]] = []
         self._header_name, self._header_value, self._disposition = bytearray(), bytearray(), b""
@@ -68,7 +54,7 @@ class FormReader:
         """The files by their field's name, and the options. A form's blank part for a file counts as absent."""
         if not self._ended:
             raise self._malformed("The multipart body ends before its closing boundary.")
-        known = [*(field.name for field in self._fields), *self._options]
+        known = [*self._fields, *self._options]
         options: list[tuple[str, str]] = []
         uploads: dict[str, Upload] = {}
         faults: list[FieldError] = []
@@ -85,9 +71,9 @@ class FormReader:
             elif filename or any(pieces):
                 uploads[name] = Upload(filename, b"".join(pieces))
         faults += [
-            FieldError(f"/{field.name}", f"Add the file '{field.name}', which is required. {field.description}")
-            for field in self._fields
-            if field.required and field.name not in uploads
+            FieldError(f"/{name}", f"Add the file '{name}', which is required. {field.description}")
+            for name, field in self._fields.items()
+            if field.is_required() and name not in uploads
         ]
         if faults:
             raise FractileError.of_fields("invalid_request", faults)
@@ -108,6 +94,6 @@ class FormReader:
         self._disposition = b""
 
     def _malformed(self, fault: str) -> FractileError:
-        first = self._fields[0].name
+        first = next(iter(self._fields))
         remedy = f"Send the files as a form, as curl does with -F {first}=@{first}.csv."
         return FractileError("invalid_multipart", f"{fault} {remedy}", 400)

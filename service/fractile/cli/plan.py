@@ -101,7 +101,7 @@ def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "Plan
             query,
             query.format,
             limits=settings.limits,
-            unpack_limit=settings.body_limit(plan=True),
+            unpack_limit=settings.max_plan_body_bytes,
             names={role: path.name for role, path in paths.items()},
             map=executor.map if executor else map,
             progress=lambda done, total: bar.update(task, description="Planning", completed=done, total=total),

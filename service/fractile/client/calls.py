@@ -86,12 +86,12 @@ class Calls(ABC):
 
     def sweep(self, request: SweepRequest | Data) -> SweepReply:
         """Solve a problem at every combination of the values of one or two inputs."""
-        return SweepReply.model_validate_json(self._sweep(encode(request), "json"))
+        return SweepReply.model_validate_json(self._post("/v1/sweep", encode(request), format="json"))
 
     def sweep_file(self, request: SweepRequest | Data, format: Literal["csv", "svg", "png"]) -> bytes:
         """A sweep as the content of a table or a chart."""
         _check_format(format, SweepFormat)
-        return self._sweep(encode(request), format)
+        return self._post("/v1/sweep", encode(request), format=format)
 
     def estimate_demand(self, request: estimate.DemandHistory | Data) -> estimate.DemandEstimate:
         """A demand distribution from past sales."""
@@ -120,7 +120,7 @@ class Calls(ABC):
     ) -> PlanReply:
         """An order for each item, from an ERP's exports."""
         files = _read(items=items, sales=sales, receipts=receipts, counts=counts)
-        return PlanReply.model_validate_json(self._plan(files, parse(PlanOptions, plain(options or {})), "json"))
+        return PlanReply.model_validate_json(self._plan(files, options, "json"))
 
     def plan_file(
         self,
@@ -135,7 +135,7 @@ class Calls(ABC):
         """A plan as the content of an order sheet."""
         _check_format(format, PlanFormat)
         files = _read(items=items, sales=sales, receipts=receipts, counts=counts)
-        return self._plan(files, parse(PlanOptions, plain(options or {})), format)
+        return self._plan(files, options, format)
 
     def close(self) -> None:  # noqa: B027
         """Release the connections, if there are any."""
@@ -152,17 +152,13 @@ class Calls(ABC):
     def _send_batch(self, body: bytes) -> BatchReply:
         return BatchReply.model_validate_json(self._post("/v1/batch", body))
 
-    @abstractmethod
-    def _post(self, path: str, body: bytes) -> bytes:
-        """The reply of a route that takes and gives JSON."""
+    def _plan(self, files: Mapping[str, bytes], options: PlanOptions | Data | None, format: PlanFormat) -> bytes:
+        stated = parse(PlanOptions, plain(options or {})).model_dump(mode="json", exclude_defaults=True)
+        return self._post("/v1/plan", files, **stated, format=format)
 
     @abstractmethod
-    def _sweep(self, body: bytes, format: SweepFormat) -> bytes:
-        """The reply of a sweep."""
-
-    @abstractmethod
-    def _plan(self, files: Mapping[str, bytes], options: PlanOptions, format: PlanFormat) -> bytes:
-        """The reply of a plan."""
+    def _post(self, path: str, body: bytes | Mapping[str, bytes], **options: object) -> bytes:
+        """An operation's reply to a JSON body, or to the contents of files by their roles."""
 
 
 def _check_format(format: str, known: object) -> None:

@@ -13,8 +13,6 @@ from pydantic import ValidationError
 from fractile.client.calls import Calls
 from fractile.errors import FieldError, FractileError
 from fractile.schemas.error import ErrorDocument
-from fractile.schemas.plan import PlanFormat, PlanOptions
-from fractile.schemas.sweep import SweepFormat
 
 _JSON = {"content-type": "application/json"}
 _LONGEST_WAIT = 300
@@ -67,15 +65,10 @@ class Client(Calls):
         """Release the connections."""
         self._http.close()
 
-    def _post(self, path: str, body: bytes) -> bytes:
-        return self._send(path, content=body, headers=_JSON)
-
-    def _sweep(self, body: bytes, format: SweepFormat) -> bytes:
-        return self._send("/v1/sweep", content=body, headers=_JSON, params={"format": format})
-
-    def _plan(self, files: Mapping[str, bytes], options: PlanOptions, format: PlanFormat) -> bytes:
-        parameters = {**options.model_dump(mode="json", exclude_defaults=True), "format": format}
-        return self._send("/v1/plan", files={role: (role, file) for role, file in files.items()}, params=parameters)
+    def _post(self, path: str, body: bytes | Mapping[str, bytes], **options: object) -> bytes:
+        if isinstance(body, bytes):
+            return self._send(path, content=body, headers=_JSON, params=options or None)
+        return self._send(path, files={role: (role, file) for role, file in body.items()}, params=options)
 
     def _send(self, path: str, **parts: Any) -> bytes:
         attempt = 0

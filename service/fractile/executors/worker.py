@@ -60,7 +60,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A stray print must not land among the replies.
-    importlib.import_module("fractile.models.solve")
+    importlib.import_module("fractile.operations.table")
     tasks: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
     threading.Thread(target=_read_tasks, args=(tasks,), daemon=True).start()
     _reply(pipe, pickle.dumps("loaded"))

@@ -1,5 +1,6 @@
 """A batch, in parts that can be solved in different processes and joined as text."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,18 +11,20 @@ from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.model import Json
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_all
+from fractile.operations.operation import Context
 from fractile.schemas.batch import BatchEnvelope, BatchItem
 from fractile.schemas.parsing import parse
 
 # Parsed requests and replies take far more memory than their text, so only this many exist at a time.
 _ITEMS_AT_A_TIME = 2500
+_MOST_QUICK_ITEMS = 16
 
 EXAMPLES: dict[str, Json] = {
     "One item of each single-period model": {
         "items": [
             {"id": f"line-{number}", "problem": {key: next(iter(model.examples.values()))}}
             for number, (key, model) in enumerate(MODELS.items(), start=1)
-            if "periods" not in model.request.model_fields
+            if model.effort is None
         ]
     }
 }
@@ -35,9 +38,21 @@ class Part(NamedTuple):
     text: bytes
 
 
-def read_items(data: Any, limits: Limits = DEFAULT_LIMITS) -> list[Any]:
-    """The items of a decoded batch request, still unread."""
-    return parse(BatchEnvelope, data, limits).items
+def run(request: BatchEnvelope, context: Context) -> bytes:
+    """The reply, computed in this process."""
+    return join([solve_items(request.items, 0, context.limits, context.request_id)])
+
+
+def is_quick(request: BatchEnvelope, limits: Limits) -> bool:
+    """Whether the batch is a few items that each take milliseconds."""
+    if len(request.items) > _MOST_QUICK_ITEMS:
+        return False
+    for item in request.items:
+        with contextlib.suppress(FractileError):
+            problem = parse(BatchItem, item, limits).problem
+            if not MODELS[problem.key].is_quick(problem.request):
+                return False
+    return True
 
 
 def solve_items(

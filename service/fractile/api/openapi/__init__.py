@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 
-from fractile.api.openapi.document import build_document
+from fractile.api.openapi.document import DescribedApp
 from fractile.api.openapi.older import to_openapi_30, to_swagger_20
 from fractile.models.model import Json
 
@@ -16,4 +16,5 @@ DOCUMENTS: dict[str, Callable[[Json], Json]] = {
 
 def render(name: str, root_path: str = "") -> bytes:
     """One of the `DOCUMENTS`, as it is served and as it is kept in openapi/."""
-    return json.dumps(DOCUMENTS[name](build_document(root_path)), indent=2).encode() + b"\n"
+    document = DescribedApp(servers=[{"url": root_path or "/"}]).openapi()
+    return json.dumps(DOCUMENTS[name](document), indent=2).encode() + b"\n"

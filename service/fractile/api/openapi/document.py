@@ -1,17 +1,13 @@
-"""Builds the OpenAPI 3.1 document from the routes' declarations."""
+"""FastAPI's OpenAPI 3.1 document, in the plain style that ERP tools import: no unions and no null."""
 
-import re
+from collections.abc import Iterator
 from importlib.metadata import version
+from typing import Any
 
-from pydantic.alias_generators import to_camel
+from fastapi import FastAPI
 
-from fractile.api.openapi.components import component_schemas, query_parameters, reference
-from fractile.api.operations import Operation
-from fractile.api.replies import PROBLEM_JSON
-from fractile.api.routes import monitoring
-from fractile.api.routes.registry import OPERATIONS, ROUTERS
+from fractile.api.routes import monitoring, v1
 from fractile.models.model import Json
-from fractile.schemas.error import ErrorDocument
 
 _INTRODUCTION = """\
 How much to order when deliveries and stock records cannot be trusted. Open a route, pick an example and press Execute.
@@ -21,98 +17,61 @@ Probabilities and rates are fractions from 0 to 1. In a request, null means abse
 
 To import this API into another tool: [OpenAPI 3.1](openapi.json), [OpenAPI 3.0](openapi-3.0.json), \
 [Swagger 2.0](swagger-2.0.json)."""
-_ERRORS = {
-    "400": "The body cannot be read.",
-    "401": "The API key is missing or wrong.",
-    "408": "The body stopped arriving.",
-    "413": "The body is too large.",
-    "422": "The request is invalid, has no answer, or is past a limit. errors names each field and its remedy.",
-    "503": "The service cannot take the request now. Send it again after retry_after seconds.",
+_TAGS = {
+    "Models": "How much to order of one product, or of two that are confused or substituted.",
+    "Batch": "A whole catalogue in one call.",
+    "Analysis": "How bad a bad period gets, and what a change to an input is worth.",
+    "History": "From sales, goods receipts and stock counts to parameters, or straight to an order sheet.",
+    "Monitoring": "For load balancers and Prometheus. These need no key.",
 }
-_KEY = "One of the service's API keys. Needed only if it has any."
-_SECURITY_SCHEMES = {
-    "ApiKey": {"type": "apiKey", "in": "header", "name": "X-API-Key", "description": _KEY},
-    "BearerToken": {"type": "http", "scheme": "bearer", "description": _KEY},
-}
-_MONITORING = {"name": "Monitoring", "description": "For load balancers and Prometheus. These need no key."}
-_FILE = {"type": "string", "format": "binary"}
 
 
-def build_document(root_path: str = "") -> Json:
-    """The whole document, for a service under the path prefix `root_path`."""
-    models = [model for each in OPERATIONS for model in (each.request, each.reply) if model]
-    paths = {each.path: {"post": _describe(each, router.tag)} for router in ROUTERS for each in router.operations}
-    return {
-        "openapi": "3.1.0",
-        "info": {"title": "Fractile", "version": version("fractile"), "description": _INTRODUCTION},
-        "servers": [{"url": root_path or "/"}],
-        "tags": [*({"name": router.tag, "description": router.description} for router in ROUTERS), _MONITORING],
-        "paths": paths | _monitoring_paths(),
-        "components": {
-            "schemas": component_schemas([*models, ErrorDocument, monitoring.Health]),
-            "securitySchemes": _SECURITY_SCHEMES,
-        },
-    }
+class DescribedApp(FastAPI):
+    """The routes that the documents describe. It needs no settings and starts no workers."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            title="Fractile",
+            version=version("fractile"),
+            description=_INTRODUCTION,
+            openapi_tags=[{"name": name, "description": description} for name, description in _TAGS.items()],
+            openapi_url=None,  # routes/documentation.py serves all three documents, and Swagger UI from this host.
+            separate_input_output_schemas=False,
+            **options,
+        )
+        self.include_router(v1.router)
+        self.include_router(monitoring.router)
+
+    def openapi(self) -> Json:
+        document = super().openapi()
+        # Swagger 2.0 and some importers take a form's fields only in place, not by reference.
+        for methods in document["paths"].values():
+            form = methods.get("post", {}).get("requestBody", {}).get("content", {}).get("multipart/form-data")
+            if form and "$ref" in form["schema"]:
+                named = document["components"]["schemas"].pop(form["schema"]["$ref"].rpartition("/")[2])
+                form["schema"] = {key: named[key] for key in ("type", "properties", "required")}
+        for schema in top_schemas(document):
+            _make_plain(schema)
+        return document
 
 
-def _describe(operation: Operation, tag: str) -> Json:
-    content = {"application/json": {"schema": reference(operation.reply)}}
-    content |= {media_type: {"schema": _FILE} for media_type in operation.media_types}
-    answer = {"description": (operation.reply.__doc__ or "").partition("\n")[0], "content": content}
-    return {
-        "tags": [tag],
-        "operationId": operation.operation_id,
-        "summary": operation.summary,
-        "description": operation.description,
-        **({"parameters": query_parameters(operation.query)} if operation.query else {}),
-        "requestBody": {"required": True, "content": _request_content(operation)},
-        "responses": {"200": answer, **{status: _error(status) for status in _ERRORS}},
-        "security": [{name: []} for name in _SECURITY_SCHEMES],
-    }
+def top_schemas(document: Json) -> Iterator[Json]:
+    """Every schema of a document that is not inside another."""
+    yield from document["components"]["schemas"].values()
+    for methods in document["paths"].values():
+        for operation in methods.values():
+            yield from (parameter["schema"] for parameter in operation.get("parameters", ()))
+            for message in (operation.get("requestBody", {}), *operation["responses"].values()):
+                yield from (media["schema"] for media in message.get("content", {}).values())
 
 
-def _request_content(operation: Operation) -> Json:
-    if operation.request is None:
-        form = {
-            "type": "object",
-            "properties": {file.name: {**_FILE, "description": file.description} for file in operation.files},
-            "required": [file.name for file in operation.files if file.required],
-        }
-        return {"multipart/form-data": {"schema": form}}
-    examples = {
-        re.sub(r"\W+", "_", name.lower()).strip("_"): {"summary": _as_title(name), "value": value}
-        for name, value in operation.examples.items()
-    }
-    return {"application/json": {"schema": reference(operation.request), "examples": examples}}
-
-
-def _as_title(name: str) -> str:
-    return name if " " in name else name.replace("_", " ").capitalize()
-
-
-def _error(status: str) -> Json:
-    response: Json = {"description": _ERRORS[status], "content": {PROBLEM_JSON: {"schema": reference(ErrorDocument)}}}
-    if status == "503":
-        response["headers"] = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
-    return response
-
-
-def _monitoring_paths() -> Json:
-    healthy = {"description": "In order.", "content": {"application/json": {"schema": reference(monitoring.Health)}}}
-    responses = {
-        "/healthz": {"200": healthy},
-        "/readyz": {"200": healthy, "503": _error("503")},
-        "/metrics": {"200": {"description": "The metrics.", "content": {"text/plain": {"schema": {"type": "string"}}}}},
-    }
-    return {
-        route.path: {
-            "get": {
-                "tags": [_MONITORING["name"]],
-                "operationId": to_camel(route.name),
-                "summary": (route.endpoint.__doc__ or "").rstrip("."),
-                "description": route.endpoint.__doc__,
-                "responses": responses[route.path],
-            }
-        }
-        for route in monitoring.ROUTES
-    }
+def _make_plain(schema: Json) -> None:
+    if "anyOf" in schema:  # Optional means absent, never null. Any other union fails here.
+        (choice,) = (each for each in schema.pop("anyOf") if each != {"type": "null"})
+        schema.update(choice | schema)
+    if "properties" not in schema:
+        schema.pop("title", None)  # A field's title only repeats its name.
+    if schema.get("type") == "integer":  # FastAPI writes every bound as a float.
+        schema.update({bound: int(schema[bound]) for bound in ("minimum", "maximum") if bound in schema})
+    for part in filter(None, [schema.get("items"), *schema.get("properties", {}).values()]):
+        _make_plain(part)

@@ -1,17 +1,16 @@
 """Converts our OpenAPI 3.1 document to 3.0.3 and to Swagger 2.0."""
 
 import copy
-from collections.abc import Iterator
 from typing import Any
 
-from fractile.api.openapi.components import SCHEMAS
+from fractile.api.openapi.document import top_schemas
 from fractile.models.model import Json
 
 
 def to_openapi_30(document: Json) -> Json:
     """The same API in 3.0.3, whose schemas are an older dialect of JSON Schema."""
     converted = copy.deepcopy(document) | {"openapi": "3.0.3"}
-    for schema in _top_schemas(converted):
+    for schema in top_schemas(converted):
         _downgrade(schema)
     return converted
 
@@ -34,15 +33,6 @@ def to_swagger_20(document: Json) -> Json:
             "securityDefinitions": schemes,
         }
     )
-
-
-def _top_schemas(document: Json) -> Iterator[Json]:
-    yield from document["components"]["schemas"].values()
-    for methods in document["paths"].values():
-        for operation in methods.values():
-            yield from (parameter["schema"] for parameter in operation.get("parameters", ()))
-            for message in (operation.get("requestBody", {}), *operation["responses"].values()):
-                yield from (media["schema"] for media in message.get("content", {}).values())
 
 
 def _downgrade(schema: Json) -> None:
@@ -120,7 +110,7 @@ def _relink(node: Any) -> Any:
         return [_relink(each) for each in node]
     if isinstance(node, dict):
         return {
-            key: value.replace(SCHEMAS, "#/definitions/") if key == "$ref" else _relink(value)
+            key: value.replace("#/components/schemas/", "#/definitions/") if key == "$ref" else _relink(value)
             for key, value in node.items()
         }
     return node

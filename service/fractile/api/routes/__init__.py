@@ -1,1 +1,1 @@
-"""The routes, one module for each group in the documentation."""
+"""The routes: the operations under /v1, monitoring, and the documentation."""

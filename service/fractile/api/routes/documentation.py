@@ -3,12 +3,10 @@
 from functools import cache
 from importlib.resources import files
 
-from starlette.requests import Request
-from starlette.responses import RedirectResponse, Response
-from starlette.routing import Route
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
 
 from fractile.api.openapi import DOCUMENTS, render
-from fractile.api.replies import json_reply
 
 _OURS, _SWAGGER = files("fractile.api") / "static", files("fastapi_offline") / "static"
 _ASSETS = {
@@ -20,17 +18,23 @@ _ASSETS = {
 # The browser itself then refuses any request to another host.
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'"
 _render_once = cache(render)
+_METHODS = ["GET", "HEAD"]
+
+router = APIRouter(include_in_schema=False)
 
 
-async def _home(_: Request) -> Response:
+@router.api_route("/", methods=_METHODS)
+async def _home() -> Response:
     return RedirectResponse("docs")
 
 
-async def _up_to_docs(_: Request) -> Response:
+@router.api_route("/docs/", methods=_METHODS)
+async def _up_to_docs() -> Response:
     return RedirectResponse("../docs")
 
 
-def _docs(_: Request) -> Response:
+@router.api_route("/docs", methods=_METHODS)
+def _docs() -> Response:
     return Response((_OURS / "docs.html").read_bytes(), 200, {"content-security-policy": _POLICY}, "text/html")
 
 
@@ -42,17 +46,14 @@ def _asset(request: Request) -> Response:
 
 def _document(request: Request) -> Response:
     root_path = request.app.state.service.settings.root_path or request.scope.get("root_path", "")
-    return json_reply(_render_once(_file_name(request), root_path))
+    return Response(_render_once(_file_name(request), root_path), media_type="application/json")
 
 
 def _file_name(request: Request) -> str:
     return request.scope["path"].rpartition("/")[2]
 
 
-ROUTES = [
-    Route("/", _home),
-    Route("/docs", _docs),
-    Route("/docs/", _up_to_docs),
-    *(Route(f"/docs/{name}", _asset) for name in _ASSETS),
-    *(Route(f"/{name}", _document) for name in DOCUMENTS),
-]
+for _name in _ASSETS:
+    router.add_api_route(f"/docs/{_name}", _asset, methods=_METHODS)
+for _name in DOCUMENTS:
+    router.add_api_route(f"/{_name}", _document, methods=_METHODS)

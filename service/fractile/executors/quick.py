@@ -1,23 +1,27 @@
 """Answers small requests in the server's own process, so that they never queue behind heavy work."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from fractile.api.interruption import Interruptible
 from fractile.executors.failures import overloaded
 from fractile.models.model import Json
 from fractile.models.solve import solve_all
 from fractile.schemas.base import Request
+from fractile.solver.deadline import DeadlineError, check_deadline, time_limit
+
+__all__ = ["DeadlineError", "QuickLane"]
 
 T = TypeVar("T")
 _Waiting = list[tuple[Request, asyncio.Future[Json]]]
 _MOST_WAITING = 2000
 _LARGEST_GROUP = 256
 _THREADS = 8
+# A quick request takes milliseconds. One that takes this long was misjudged, and belongs on a worker.
 _PATIENCE_SECONDS = 1.0
 _PATIENCE_FOR_EACH_REQUEST = 0.01
 
@@ -25,9 +29,9 @@ _PATIENCE_FOR_EACH_REQUEST = 0.01
 class QuickLane:
     """Solves together the requests of one model that arrive together.
 
-    A lone solve is nearly all numpy's call overhead, so fifty cost little more than one. Nothing waits for company:
+    A lone solve is nearly all numpy's call overhead, so fifty cost little more than one. No request waits for others:
     a group is whatever came in during the solve before. Solves run in threads, so that the event loop, and with it
-    the health routes, stays alive even if one turns out slow. That one is then stopped with a `TooSlowError`.
+    the health routes, stays alive even if one turns out slow. That one ends with a `DeadlineError`.
     """
 
     def __init__(self) -> None:
@@ -62,13 +66,14 @@ class QuickLane:
         self._threads.shutdown()
 
     async def _in_thread(self, function: Callable[[], T], patience: float) -> T:
-        loop, call = asyncio.get_running_loop(), Interruptible(function)
-        alarm = loop.call_later(patience, call.interrupt)
-        try:
-            return await loop.run_in_executor(self._threads, call)
-        finally:
-            alarm.cancel()
-            call.interrupt()  # Does nothing, unless the wait was cancelled.
+        deadline = time.monotonic() + patience
+
+        def run_in_time() -> T:
+            with time_limit(deadline - time.monotonic()):
+                check_deadline()  # The wait for a thread counts too.
+                return function()
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, run_in_time)
 
     async def _solve_waiting(self, kind: type[Request]) -> None:
         waiting = self._waiting[kind]

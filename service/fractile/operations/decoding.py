@@ -7,7 +7,7 @@ from fractile.errors import FractileError
 from fractile.limits import Limits
 from fractile.schemas.parsing import read_json
 
-# Each is above what any valid request has. The floor keeps small bodies on the path that names the wrong field.
+# No valid request has this many. Below _ALWAYS_DECODED a body is decoded anyway, so its error can name the field.
 _CONTAINERS_IN_AN_ITEM = 20
 _FIELDS_IN_AN_OBJECT = 20
 _ALWAYS_DECODED = 100_000
@@ -16,7 +16,7 @@ _OTHER_BYTES = bytes(set(range(256)) - set(b'"{[:'))
 
 
 def decode(body: bytes, limits: Limits) -> Any:
-    """Like `read_json`. An empty array takes 3 bytes as text and 80 in memory, and an unknown field's error more."""
+    """Like `read_json`. The shape is checked first since `[],` is 3 bytes as text and 80 once decoded."""
     if _fault(body, limits) and (fault := _fault(_outside_text(body), limits)):
         raise FractileError.at("", fault, "limit_exceeded")
     return read_json(body)

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from fractile.api import decoding
 from fractile.errors import FractileError
 from fractile.limits import Limits
+from fractile.operations import decoding
 
 LIMITS = Limits(max_batch_items=1, max_empirical_values=1)
 
