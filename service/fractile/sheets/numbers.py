@@ -118,10 +118,9 @@ class NumericCells:
 
     def fault(self, row: int, column: int) -> SheetError:
         """Why a bad cell cannot be read."""
-        cell = self.table.cell(row, column)
-        detail = f"Write {_EXPECTED[self.units[column]]}, not {echo(cell)}."
-        if cell == "#UNCOMPUTED":
-            detail = "The formula has never been computed. Open the workbook in Excel and save it."
+        if self.table.cell(row, column) != "#UNCOMPUTED":
+            return self.table.bad_cell(row, column, f"Write {_EXPECTED[self.units[column]]}")
+        detail = "The formula has never been computed. Open the workbook in Excel and save it."
         return SheetError(detail, self.table.place(row, column), "invalid_cell")
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.sheets.finding import FoundTable, SourceFile, find_table
-from fractile.sheets.grid import Cell, Place, SheetError, text_of
+from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
 from fractile.sheets.headings import Layout
 
 Codes = NDArray[np.intc]
@@ -80,6 +80,10 @@ class DataTable:
         number = self.found.row if row is None else int(self.row_numbers[row])
         heading = None if column is None else text_of(self.heading(column)) or self.file_columns[column] + 1
         return Place(self.source.name, self.source.filename, number, heading)
+
+    def bad_cell(self, row: int, column: int, remedy: str) -> SheetError:
+        """The fault of a cell, which it quotes after the remedy."""
+        return SheetError(f"{remedy}, not {echo(self.cell(row, column))}.", self.place(row, column), "invalid_cell")
 
 
 def read_table(source: SourceFile, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:

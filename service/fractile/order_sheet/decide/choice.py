@@ -77,9 +77,8 @@ def _solve_singly(decisions: Sequence[Decision], fits: Sequence[ItemFit | SheetE
         elif model == "newsvendor":
             decision.newsvendor = answer
         elif decision.error is None:
-            decision.candidates.append(
-                Candidate((decision,), answer, _cost_if_ignored(answer, [decision], answer["expected_cost"]))
-            )
+            cost = _cost_if_ignored(answer, [decision], answer["expected_cost"])
+            decision.candidates.append(Candidate((decision,), answer, cost))
 
 
 def _cost_if_ignored(solution: Json, decisions: Sequence[Decision], cost: float) -> float:

@@ -30,16 +30,9 @@ class Decision:
     chosen: Candidate | None = None
     error: SheetError | None = None
 
-    def leave_out(
-        self, model: str, reason: str, other: "Decision | None" = None, cost_if_ignored: float | None = None
-    ) -> None:
-        """Name a kind of error that the order does not allow for."""
-        entry = {
-            "model": model,
-            "other_sku": other and other.item.sku,
-            "cost_if_ignored": cost_if_ignored,
-            "reason": reason,
-        }
+    def leave_out(self, model: str, reason: str, other: "Decision | None" = None, cost: float | None = None) -> None:
+        """Name a kind of error that the order does not allow for, and the `cost` of ignoring it."""
+        entry = {"model": model, "other_sku": other and other.item.sku, "cost_if_ignored": cost, "reason": reason}
         self.left_out.append({name: value for name, value in entry.items() if value is not None})
 
     def partner_in(self, candidate: Candidate) -> "Decision | None":

@@ -54,12 +54,14 @@ def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDA
 
 @dataclass
 class ExportFile:
-    """One file being read. `reading` is its `FileReading`."""
+    """One file being read. `reading` is its `FileReading`, and `item_of` has the position in `items` for each row."""
 
     source: SourceFile
     warnings: list[DataWarning] = field(default_factory=list)
     reading: Json = field(default_factory=dict)
     table: DataTable = field(init=False)
+    items: Sequence[StockItem] = ()
+    item_of: ItemIndices = field(init=False)
 
     def open(self, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:
         """Read the table, and note how."""
@@ -93,9 +95,9 @@ class ExportFile:
         if len(numbers):
             self.warn("rows_not_used", f"Not used, as {what}: {rows_named(numbers)}.")
 
-    def add_fault(self, item: StockItem, fault: SheetError) -> None:
+    def add_fault(self, index: int, fault: SheetError) -> None:
         """Note a fault in one item's history, unless there is an earlier one."""
-        item.faults.setdefault(self.source.name, fault)
+        self.items[index].faults.setdefault(self.source.name, fault)
 
     def match_items(self, catalogue: Catalogue) -> ItemIndices:
         """The item of each row. Rows of no item draw a warning."""
@@ -112,55 +114,45 @@ class ExportFile:
         if unknown.any():
             codes = listing([echo(cell) for cell, is_unknown in zip(cells, unknown, strict=True) if is_unknown])
             self.warn("unknown_sku", f"{unknown[which].sum():,} rows are of codes that are not items: {codes}.")
+        self.items, self.item_of = catalogue.items, item_of
         for row in table.misaligned:
             fault = SheetError(MISALIGNED, table.place(row), "invalid_cell")
             if item_of[row] != UNKNOWN:
-                self.add_fault(catalogue.items[item_of[row]], fault)
+                self.add_fault(item_of[row], fault)
             elif table.file_columns[table.fields["sku"]] > 0:  # The sku cell itself may be shifted.
                 raise fault
         return item_of
 
-    def add_row_faults(
-        self, items: Sequence[StockItem], item_of: ItemIndices, faulty: Bools, fault: Callable[[int], SheetError]
-    ) -> None:
+    def add_row_faults(self, faulty: Bools, fault: Callable[[int], SheetError]) -> None:
         """Give each item the fault of its first faulty row."""
-        for index, rows in rows_by_item(item_of, faulty):
-            self.add_fault(items[index], fault(rows[0]))
+        for index, rows in rows_by_item(self.item_of, faulty):
+            self.add_fault(index, fault(rows[0]))
 
-    def add_cell_faults(
-        self, items: Sequence[StockItem], item_of: ItemIndices, name: str, faulty: Bools, remedy: str
-    ) -> None:
+    def add_cell_faults(self, name: str, faulty: Bools, remedy: str) -> None:
         """As `add_row_faults`, for cells of one field that share a remedy."""
-        table, column = self.table, self.table.fields[name]
+        self.add_row_faults(faulty, lambda row: self.table.bad_cell(row, self.table.fields[name], remedy))
 
-        def fault(row: int) -> SheetError:
-            return SheetError(
-                f"{remedy}, not {echo(table.cell(row, column))}.", table.place(row, column), "invalid_cell"
-            )
-
-        self.add_row_faults(items, item_of, faulty, fault)
-
-    def check_numbers(self, items: Sequence[StockItem], item_of: ItemIndices, numbers: NumericCells) -> None:
+    def check_numbers(self, numbers: NumericCells) -> None:
         """As `add_row_faults`, for cells that are no numbers."""
         bad = numbers.bad
-        self.add_row_faults(items, item_of, bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
+        self.add_row_faults(bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
 
-    def check_units(self, items: Sequence[StockItem], item_of: ItemIndices) -> None:
+    def check_units(self) -> None:
         """Cases and pieces of one item cannot be added up."""
         if "unit_of_measure" not in self.table.fields:
             return
         cells, which = self.table.distinct("unit_of_measure")
         words = [_PIECES.sub("ea", normalised(text_of(cell))).removesuffix("s") for cell in cells]
         unit = np.where([bool(word) for word in words], np.unique(words, return_inverse=True)[1], -1)[which]
-        rows = np.flatnonzero((unit >= 0) & (item_of != UNKNOWN))
-        indices, starts = np.unique(item_of[rows], return_index=True)
-        first = np.full(len(items), -1)
+        rows = np.flatnonzero((unit >= 0) & (self.item_of != UNKNOWN))
+        indices, starts = np.unique(self.item_of[rows], return_index=True)
+        first = np.full(len(self.items), -1)
         first[indices] = unit[rows[starts]]
         remedy = (
             "The item's rows are in several units. If the quantities are all in its stock unit, set the option "
             f"columns to {self.source.name}.unit_of_measure= to skip this column. Otherwise write them in one unit"
         )
-        self.add_cell_faults(items, item_of, "unit_of_measure", (unit >= 0) & (unit != first[item_of]), remedy)
+        self.add_cell_faults("unit_of_measure", (unit >= 0) & (unit != first[self.item_of]), remedy)
 
     def warn_of_unread(self, headings: Iterable[str]) -> None:
         """Warn of unread columns that speak of something that the file does not otherwise state."""
@@ -170,10 +162,10 @@ class ExportFile:
             if hint := next((hint for hint in hints if re.search(hint.words, normalised(heading))), None):
                 self.warn("column_not_used", f"{echo(heading)} is not read. {hint.advice}")
 
-    def flags(self, items: Sequence[StockItem], item_of: ItemIndices, name: str, also_yes: Iterable[str] = ()) -> Bools:
+    def flags(self, name: str, also_yes: Iterable[str] = ()) -> Bools:
         """A column of yes and no, in which a number above zero is a yes. All no if the file lacks it."""
         if name not in self.table.fields:
-            return np.zeros(item_of.size, np.bool_)
+            return np.zeros(self.item_of.size, np.bool_)
         cells, which = self.table.distinct(name)
         yes, answers = {*_YES, *also_yes, normalised(name)}, []
         for cell in cells:
@@ -182,5 +174,5 @@ class ExportFile:
             known = word in yes or word in _NO or number.blank or number.unknown or not np.isnan(value)
             answers.append((word in yes or value > 0, not known))
         raised, unclear = np.array(answers, np.bool_).reshape(-1, 2)[which].T
-        self.add_cell_faults(items, item_of, name, unclear, "Write yes or no, or 1 or 0")
+        self.add_cell_faults(name, unclear, "Write yes or no, or 1 or 0")
         return raised

@@ -1,13 +1,11 @@
 """Reads the two files that compare a record with what was really there: goods receipts and stock counts."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
-from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile, ItemIndices, listing, rows_by_item, rows_named
 from fractile.sheets.grid import echo, text_of
@@ -34,10 +32,10 @@ def read_counts(file: ExportFile, catalogue: Catalogue) -> None:
     """Give each item its counts."""
     file.open([_COUNTS], catalogue.codes)
     item_of, items = file.match_items(catalogue), catalogue.items
-    recorded, counted = _quantities(file, items, item_of, "recorded", "counted")
-    file.add_cell_faults(items, item_of, "counted", counted < 0, "Write a count of at least 0")
+    recorded, counted = _quantities(file, "recorded", "counted")
+    file.add_cell_faults("counted", counted < 0, "Write a count of at least 0")
     usable = ~np.isnan(recorded + counted)
-    _set_aside(file, item_of, ~usable, "counts with a quantity missing")
+    _set_aside(file, ~usable, "counts with a quantity missing")
     for index, rows in rows_by_item(item_of, usable):
         items[index].counts = recorded[rows], counted[rows]
 
@@ -46,17 +44,17 @@ def read_receipts(file: ExportFile, catalogue: Catalogue) -> None:
     """Give each item its closed purchase lines, and a tally of those that came as another item."""
     table = file.open([_RECEIPTS], catalogue.codes)
     item_of, items = file.match_items(catalogue), catalogue.items
-    ordered, received, rejected = _quantities(file, items, item_of, "ordered", "received", "rejected")
+    ordered, received, rejected = _quantities(file, "ordered", "received", "rejected")
     file.warn_of_unread(file.reading["ignored_columns"])
     rejected = np.abs(np.nan_to_num(rejected))
-    is_open = _still_open(file, items, item_of, received)
+    is_open = _still_open(file, received)
     usable = ~is_open & (ordered > 0) & (received >= 0)
-    _set_aside(file, item_of, is_open, "lines still open or cancelled")
-    _set_aside(file, item_of, ~is_open & ~usable, "returns, or lines with nothing ordered")
+    _set_aside(file, is_open, "lines still open or cancelled")
+    _set_aside(file, ~is_open & ~usable, "returns, or lines with nothing ordered")
     if "rejected" in table.fields:
         remedy = "Write at most the quantity received, which includes the rejected units"
-        file.add_cell_faults(items, item_of, "rejected", usable & (rejected > received), remedy)
-    arrived = _arrived_as(file, catalogue, item_of)
+        file.add_cell_faults("rejected", usable & (rejected > received), remedy)
+    arrived = _arrived_as(file, catalogue)
     wrong = usable & (arrived != item_of)
     for index, rows in rows_by_item(item_of, wrong & (arrived == UNKNOWN)):
         detail = f"{rows.size} deliveries came as a product that is not an item, and count as nothing received."
@@ -66,7 +64,7 @@ def read_receipts(file: ExportFile, catalogue: Catalogue) -> None:
             detail = f"{rows.size} lines received 0, and count as lost. If they are still open, leave received empty."
             items[index].warn("nothing_received", detail)
     good = np.where(wrong, 0.0, received - rejected)
-    usable = _merge_partial_deliveries(file, item_of, usable & ~wrong, ordered, received, good) | wrong
+    usable = _merge_partial_deliveries(file, usable & ~wrong, ordered, received, good) | wrong
     for index, rows in rows_by_item(item_of, usable & (~wrong | (arrived == UNKNOWN))):
         items[index].receipts = ordered[rows], good[rows]
     if "received_sku" in table.fields:
@@ -75,17 +73,17 @@ def read_receipts(file: ExportFile, catalogue: Catalogue) -> None:
             items[index].came_as.update(items[other].sku for other in arrived[rows] if other not in (index, UNKNOWN))
 
 
-def _quantities(file: ExportFile, items: Sequence[StockItem], item_of: ItemIndices, *names: str) -> list[Floats]:
+def _quantities(file: ExportFile, *names: str) -> list[Floats]:
     fields = file.table.fields
     numbers = read_numbers(file.table, {fields[name]: Unit.QUANTITY for name in names if name in fields})
-    file.check_numbers(items, item_of, numbers)
-    if (item_of == UNKNOWN).all():
+    file.check_numbers(numbers)
+    if (file.item_of == UNKNOWN).all():
         file.warn("no_history", "It has no rows of any item.")
-    return [numbers.values[:, fields[name]] if name in fields else np.zeros(item_of.size) for name in names]
+    return [numbers.values[:, fields[name]] if name in fields else np.zeros(file.item_of.size) for name in names]
 
 
-def _set_aside(file: ExportFile, item_of: ItemIndices, unused: Bools, what: str) -> None:
-    file.set_aside(file.table.row_numbers[unused & (item_of != UNKNOWN)].tolist(), what)
+def _set_aside(file: ExportFile, unused: Bools, what: str) -> None:
+    file.set_aside(file.table.row_numbers[unused & (file.item_of != UNKNOWN)].tolist(), what)
 
 
 def _has_value(file: ExportFile, name: str) -> Bools:
@@ -93,16 +91,16 @@ def _has_value(file: ExportFile, name: str) -> Bools:
     return np.array([not (each.blank or each.unknown) for each in map(read_number, cells)], np.bool_)[which]
 
 
-def _still_open(file: ExportFile, items: Sequence[StockItem], item_of: ItemIndices, received: Floats) -> Bools:
+def _still_open(file: ExportFile, received: Floats) -> Bools:
     """From a closed flag, else a status, else an outstanding quantity, which even a closed line may still show."""
     table = file.table
     is_open = np.isnan(received)
     if "received_date" in table.fields:
         is_open |= (received == 0) & ~_has_value(file, "received_date")
     if "closed" in table.fields:
-        return is_open | ~file.flags(items, item_of, "closed", ("complete", "completed"))
+        return is_open | ~file.flags("closed", ("complete", "completed"))
     if "status" not in table.fields:
-        return is_open | file.flags(items, item_of, "open")
+        return is_open | file.flags("open")
     cells, which = table.distinct("status")
     words = [normalised(text_of(cell)) for cell in cells]
     says_closed = np.array([bool(_CLOSED.fullmatch(word)) and not word.startswith("not") for word in words], np.bool_)
@@ -115,25 +113,25 @@ def _still_open(file: ExportFile, items: Sequence[StockItem], item_of: ItemIndic
     return is_open | (says_open | (unclear & ~ever_received))[which]
 
 
-def _arrived_as(file: ExportFile, catalogue: Catalogue, item_of: ItemIndices) -> ItemIndices:
+def _arrived_as(file: ExportFile, catalogue: Catalogue) -> ItemIndices:
     """The item that each line brought. An empty cell means the one ordered."""
     if "received_sku" not in file.table.fields:
-        return item_of
+        return file.item_of
     cells, which = file.table.distinct("received_sku")
     found = np.array([catalogue.find(cell) for cell in cells], np.intp)[which]
-    return np.where(_has_value(file, "received_sku") | (found != UNKNOWN), found, item_of)
+    return np.where(_has_value(file, "received_sku") | (found != UNKNOWN), found, file.item_of)
 
 
 def _merge_partial_deliveries(
-    file: ExportFile, item_of: ItemIndices, usable: Bools, ordered: Floats, received: Floats, good: Floats
+    file: ExportFile, usable: Bools, ordered: Floats, received: Floats, good: Floats
 ) -> Bools:
     """A line delivered in parts has a row for each, and each repeats the order. Add them into the first row."""
     table = file.table
     if "order" not in table.fields:
         return usable
-    rows = np.flatnonzero(usable & (item_of != UNKNOWN) & _has_value(file, "order"))
+    rows = np.flatnonzero(usable & (file.item_of != UNKNOWN) & _has_value(file, "order"))
     line = [table.codes[rows, table.fields[name]] for name in ("order", "order_line") if name in table.fields]
-    key = np.column_stack([item_of[rows], ordered[rows], *line])
+    key = np.column_stack([file.item_of[rows], ordered[rows], *line])
     _, first, which, parts = np.unique(key, axis=0, return_index=True, return_inverse=True, return_counts=True)
     split = (parts > 1) & (np.bincount(which, received[rows], first.size) <= _MOST_IN_PARTS * ordered[rows[first]])
     if not split.any():

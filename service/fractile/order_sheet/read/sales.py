@@ -1,13 +1,13 @@
 """Reads the sales file, in any of its three layouts, into each item's sales by period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
-from fractile.order_sheet.item import SalesHistory, StockItem
+from fractile.order_sheet.item import SalesHistory
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIndices, listing, rows_by_item
 from fractile.order_sheet.read.ledger import rows_of_no_sale, units_sold
@@ -76,7 +76,7 @@ def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> 
     calendar = calendar_of(file, dates, options, figures.place)
     if figures.numbered:
         del file.reading["first_date"], file.reading["last_date"]
-    _total_by_period(file, catalogue.items, figures, calendar, options)
+    _total_by_period(file, figures, calendar, options)
     if layout == "long":
         none = np.zeros(0, np.intp)
         for item in catalogue.items:
@@ -90,38 +90,36 @@ def _heads_a_period(heading: Cell, below: Cell) -> bool:
 
 def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> SalesFigures:
     days, totals, place, numbered = read_row_dates(file, options, catalogue.codes)
-    table, items = file.table, catalogue.items
+    table = file.table
     column, skipped = table.fields["quantity"], totals | rows_of_no_sale(file)
-    item_of = np.where(skipped, UNKNOWN, file.match_items(catalogue))
+    item_of = file.item_of = np.where(skipped, UNKNOWN, file.match_items(catalogue))
     numbers = read_numbers(table, {column: Unit.QUANTITY}, skipped)
-    file.add_cell_faults(items, item_of, "date", days == NO_DATE, WRITE_A_DATE)
-    file.check_numbers(items, item_of, numbers)
-    file.check_units(items, item_of)
-    stocked_out = file.flags(items, item_of, "stocked_out", ("stockout", "outofstock", "oos", "soldout"))
+    file.add_cell_faults("date", days == NO_DATE, WRITE_A_DATE)
+    file.check_numbers(numbers)
+    file.check_units()
+    stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout"))
     sold = units_sold(file, numbers.values[:, column], options, lambda row: table.place(row, column))
     return SalesFigures(item_of, days, sold, _empty(numbers)[:, column], stocked_out, days, place, numbered)
 
 
 def _wide(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> SalesFigures:
     days, totals, place, numbered = read_row_dates(file, options, catalogue.codes)
-    table, items = file.table, catalogue.items
+    table, file.items = file.table, catalogue.items
     if table.misaligned:
         raise SheetError(MISALIGNED, table.place(table.misaligned[0]), "invalid_cell")
     undated = (days == NO_DATE) & ~totals
     remarks = undated & (table.codes[:, table.pivoted.start :].sum(axis=1) == 0)
     file.set_aside(table.row_numbers[remarks].tolist(), "remarks")
     for row in np.flatnonzero(undated & ~remarks)[:1]:
-        column = table.fields["date"]
-        detail = f"{WRITE_A_DATE}, not {echo(table.cell(row, column))}."
-        raise SheetError(detail, table.place(row, column), "invalid_cell")
+        raise table.bad_cell(row, table.fields["date"], WRITE_A_DATE)
     item_of = catalogue.match([table.heading(column) for column in table.pivoted], "sales")
     numbers, seen = _pivoted_numbers(table, totals), set()
     for column, index in zip(table.pivoted, item_of.tolist(), strict=True):
         if index != UNKNOWN and index in seen:
             detail = "This item has two columns. Merge them into one."
-            file.add_fault(items[index], SheetError(detail, table.place(None, column), "duplicate_sku"))
+            file.add_fault(index, SheetError(detail, table.place(None, column), "duplicate_sku"))
         elif index != UNKNOWN and (bad := numbers.bad[:, column]).any():
-            file.add_fault(items[index], numbers.fault(int(bad.argmax()), column))
+            file.add_fault(index, numbers.fault(int(bad.argmax()), column))
         seen.add(index)
     return _unpivot(file, numbers, item_of[None, :], days[:, None], place, options)._replace(numbered=numbered)
 
@@ -139,7 +137,7 @@ def _transposed(file: ExportFile, catalogue: Catalogue, options: PlanOptions) ->
     if unread := [echo(heading) for heading in file.reading["ignored_columns"] if any(map(str.isdigit, heading))]:
         file.warn("column_not_used", f"These headings are no dates, and are not read: {listing(unread)}.")
     item_of, numbers = file.match_items(catalogue), _pivoted_numbers(table)
-    file.check_numbers(catalogue.items, item_of, numbers)
+    file.check_numbers(numbers)
     return _unpivot(
         file, numbers, item_of[:, None], days[None, :], lambda day: place(int((days == day).argmax())), options
     )
@@ -170,9 +168,7 @@ def _unpivot(
     return SalesFigures(item, day, sold, empty, np.zeros(day.size, np.bool_), days.ravel(), place)
 
 
-def _total_by_period(
-    file: ExportFile, items: Sequence[StockItem], figures: SalesFigures, calendar: Calendar, options: PlanOptions
-) -> None:
+def _total_by_period(file: ExportFile, figures: SalesFigures, calendar: Calendar, options: PlanOptions) -> None:
     is_pivot, length = file.reading["layout"] != "long", calendar.length
     periods = calendar.index(figures.days)
     ours = (figures.item_of != UNKNOWN) & (figures.days != NO_DATE)
@@ -185,14 +181,14 @@ def _total_by_period(
     if options.blank_sales is None and blank == "zero":
         for index, rows in rows_by_item(figures.item_of, used & figures.empty):
             detail = f"{rows.size} empty sales cells count as zero. If they are unknown, set the option blank_sales."
-            items[index].warn("empty_cell", detail)
+            file.items[index].warn("empty_cell", detail)
     unknown_periods = _missing_periods(file, figures, calendar, options) if is_pivot else np.zeros(0, np.intp)
 
     keys, which = np.unique(figures.item_of[used] * length + periods[used], return_inverse=True)
     totals = np.bincount(which, quantities[used], keys.size)
     stocked_out = np.bincount(which, figures.stocked_out[used], keys.size) > 0
     for index, rows in rows_by_item(keys // length, np.ones(keys.size, np.bool_)):
-        item, sold = items[index], totals[rows]
+        item, sold = file.items[index], totals[rows]
         if (unknown := int(np.isnan(sold).sum())) and "sales" not in item.faults:
             item.warn("empty_cell", f"The sales of {unknown} periods have no value, and those periods are left out.")
         if returns := int((sold < 0).sum()):

@@ -36,7 +36,7 @@ def line_of(decision: Decision, request_id: str) -> Json:
         recourse_rule=_recourse_rule(solution),
         parameters=decision.parameters,
         left_out=decision.left_out,
-        warnings=_warnings(decision, candidate),
+        warnings=_warnings(decision, candidate, order["quantity"]),
     )
     return {name: value for name, value in line.items() if value is not None}
 
@@ -55,34 +55,25 @@ def _own_cost(decision: Decision, solution: Json, order: Json) -> float:
     return own + solution["cost_breakdown"]["recourse"] / 2
 
 
-def _warnings(decision: Decision, candidate: Candidate) -> list[Json]:
+def _warnings(decision: Decision, candidate: Candidate, quantity: float) -> list[Json]:
     warnings = warnings_to_json(dict.fromkeys(decision.item.warnings))
     # The item has an order, so any fault lies in a history that was not needed: the items file states the value.
-    warnings += [
-        {"code": "history_not_used", "detail": error_of(fault).detail} for fault in decision.item.faults.values()
-    ]
-    skus = [decision.item.sku for decision in candidate.decisions]
+    for fault in decision.item.faults.values():
+        warnings.append({"code": "history_not_used", "detail": error_of(fault).detail})
+    skus = [each.item.sku for each in candidate.decisions]
     for warning in candidate.solution["warnings"]:
         if warning["code"] != "free_shortage":
             warnings.append({"code": warning["code"], "detail": in_sheet_terms(warning["detail"], skus)})
     if candidate.solution["status"] == "evaluated":
-        warnings += _limit_warnings(
-            decision, candidate.solution["orders"][candidate.decisions.index(decision)]["quantity"]
-        )
+        # A pair is not solved again without its minimums and packs, so their cost is told for the item alone.
+        for warning in decision.newsvendor["warnings"]:
+            if warning["code"] == "costly_order_limit" or (warning["code"] == "zero_by_order_limit" and quantity == 0):
+                detail = in_sheet_terms(warning["detail"], [decision.item.sku])
+                warnings.append({**warning, "detail": f"For this item alone: {detail}"})
     if decision.left_out:
         models = ", ".join(dict.fromkeys(entry["model"] for entry in decision.left_out))
         warnings.append({"code": "errors_left_out", "detail": f"The order does not allow for: {models}."})
     return warnings
-
-
-def _limit_warnings(decision: Decision, quantity: float) -> list[Json]:
-    """A pair is not solved again without its minimums and packs, so their cost is told for the item alone."""
-    codes = ("costly_order_limit", *["zero_by_order_limit"] * (quantity == 0))
-    return [
-        {**warning, "detail": f"For this item alone: {in_sheet_terms(warning['detail'], [decision.item.sku])}"}
-        for warning in decision.newsvendor["warnings"]
-        if warning["code"] in codes
-    ]
 
 
 def _rounded(amount: float, scale: float) -> float:
