@@ -1,4 +1,4 @@
-"""Array types, and the base of every batch of problems."""
+"""Array types, the limits of floating point, and the base of every batch of problems."""
 
 from typing import Any, Self
 
@@ -8,6 +8,26 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+# Keeps a divisor or the argument of a logarithm off zero, and changes no other number.
+TINY = 1e-300
+# The same, with room to multiply the quotient by any input without overflow.
+NEAR_ZERO = 1e-200
+# The same, for a number that is squared first.
+VANISHING = 1e-100
+# The relative error of a few operations on doubles, each of which rounds by up to 1.1e-16.
+ROUNDING = 1e-15
+# The relative error of a longer calculation, such as a sum of costs.
+ACCUMULATED_ROUNDING = 1e-14
+# The relative margin for comparing two such calculations that would be equal in exact arithmetic.
+ROUNDING_MARGIN = 1e-13
+# The least relative difference that is surely more than rounding.
+RESOLUTION = 1e-12
+# The relative error that a converged search can leave in an order or its cost.
+SEARCH_NOISE = 1e-10
+# Stands in for an infinite order limit. Not far above it, doubles cannot count single units.
+LARGEST_ORDER = 1e15
+# How many values a sum or an integral works on at a time, so that its arrays stay in the processor's cache.
+CHUNK_SIZE = 16_000
 
 
 class Batch:
@@ -41,7 +61,10 @@ def rows_where(mask: Bools | np.bool_) -> Ints:
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For groups of the given sizes laid end to end: each element's group, and its position within it."""
+    """For groups of the given sizes laid end to end: each element's group, and its position within it.
+
+    Counts of [2, 1] give [0, 0, 1] and [0, 1, 0].
+    """
     group = np.repeat(np.arange(counts.size), counts)
     return group, np.arange(group.size) - (np.cumsum(counts) - counts)[group]
 
@@ -50,17 +73,17 @@ def round_significant(values: Floats, digits: int, scale: Floats | None = None) 
     """Round to `digits` significant digits of `scale`, which defaults to the values themselves."""
     size = np.abs(values if scale is None else scale)
     # Powers of ten are exact up to 1e22, so that the quotient is the double nearest to the decimal.
-    power = 10.0 ** clip(digits - 1 - np.floor(np.log10(size + 1e-300)), 0, 22)
+    power = 10.0 ** clip(digits - 1 - np.floor(np.log10(size + TINY)), 0, 22)
     return np.rint(values * power) / power + 0.0
 
 
-def tidy(quantity: Floats, scale: Floats) -> Floats:
+def round_off_noise(quantity: Floats, scale: Floats) -> Floats:
     """Remove a search's last-digit noise, so that an optimum at 9 reads 9 and not 8.99999999999."""
     short = round_significant(quantity, 8, scale)
-    return np.where(np.abs(short - quantity) <= 1e-10 * scale, short, round_significant(quantity, 13, scale))
+    return np.where(np.abs(short - quantity) <= SEARCH_NOISE * scale, short, round_significant(quantity, 13, scale))
 
 
-def sum_down(values: Floats) -> Floats:
+def ordered_sum(values: Floats) -> Floats:
     """The sum along the last axis but one, added in order, so that its rounding is the same in any batch."""
     if values.shape[-1] == 1:
         return np.cumsum(values, axis=-2)[..., -1, :]
@@ -68,7 +91,7 @@ def sum_down(values: Floats) -> Floats:
 
 
 def least_of(owner: Ints, values: Floats, size: int) -> Floats:
-    """The least value of each of `size` owners; infinite for one that has none."""
+    """The least of `values` for each of `size` problems, given the problem of each; infinite for one with none."""
     least = np.full(size, np.inf)
     np.minimum.at(least, owner, values)
     return least

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Floats
+from fractile.solver.arrays import ACCUMULATED_ROUNDING, Batch, Floats
 from fractile.solver.limits import OrderLimits
 
 
@@ -34,14 +34,14 @@ class Item(Batch):
 
     @property
     def mismatch_cost(self) -> Floats:
-        """The weight of the loss function in the cost: a unit short is also a unit less left over."""
+        """The underage plus the overage cost, which is the weight of the loss function in the expected cost."""
         return np.maximum(self.unmet_cost + self.leftover_cost, 0)
 
     def overage_cost(self, paid: Floats | float = 1.0, received: Floats | float = 1.0) -> Floats:
         """What one more unit ordered costs far above demand, if `paid` units are paid for and `received` arrive."""
         spent, regained = self.unit_cost * paid + self.holding_cost * received, self.salvage_value * received
         # 0.1 + 0.2 - 0.3 must count as zero, or an unbounded problem would get an enormous answer.
-        return (spent - regained) * (np.abs(spent - regained) > 1e-14 * spent)
+        return (spent - regained) * (np.abs(spent - regained) > ACCUMULATED_ROUNDING * spent)
 
     def with_limits(self, limits: OrderLimits) -> Self:
         """The same product under other order limits."""
@@ -50,7 +50,7 @@ class Item(Batch):
 
 @dataclass(frozen=True)
 class Assessment(Batch):
-    """What an order leads to on average. The first axis is the product, except in the last three fields.
+    """The expected results of an order, shaped (product, problem); the last three fields are (problem,).
 
     `unsold` is demand less units sold, which differs from `unmet` when customers switch. `fees` and
     `broken_commitments` are money. `error` bounds the numerical error of the cost where an integral did not converge.

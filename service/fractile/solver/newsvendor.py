@@ -1,14 +1,21 @@
-"""The newsvendor: `cost(Q) = unit_cost * Q + L(on_hand + Q)`, least at a quantile of demand."""
+"""The newsvendor, whose best stock is the critical fractile of demand.
+
+cost(Q)      = unit_cost * Q + (holding_cost - salvage_value) * (x + Q - E[D]) + mismatch * n(x + Q)
+P(D > x + Q) = overage / mismatch
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import Bools, Floats, round_significant
+from fractile.solver.arrays import TINY, Bools, Floats, round_significant
 from fractile.solver.item import Assessment
 from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import SingleProduct
+
+# The relative error of one subtraction and one addition.
+_LEFTOVER_ROUNDING = 4e-16
 
 
 @dataclass(frozen=True)
@@ -21,17 +28,18 @@ class Newsvendor(SingleProduct):
     def best_level(self) -> Floats:
         """The best stock after delivery if there were no limits; infinite where more, or less, always pays."""
         overage, mismatch = self.item.overage_cost(), self.item.mismatch_cost
-        risk = overage / np.maximum(mismatch, 1e-300)
-        tilted = (overage + ties.tilt(overage, mismatch)) / np.maximum(mismatch, 1e-300)
-        level = self.demand.isf(np.clip(np.where(risk > 0, tilted, 0) if self.demand.discrete else risk, 0, 1))
-        return np.where(overage < 0, np.inf, np.where((tilted >= 1) | (mismatch == 0), -np.inf, level))
+        risk = overage / np.maximum(mismatch, TINY)
+        # Where the fractile falls exactly on a step of a discrete demand, the penalty picks the lower value.
+        penalised_risk = (overage + ties.tilt(overage, mismatch)) / np.maximum(mismatch, TINY)
+        level = self.demand.isf(np.clip(np.where(risk > 0, penalised_risk, 0) if self.demand.discrete else risk, 0, 1))
+        return np.where(overage < 0, np.inf, np.where((penalised_risk >= 1) | (mismatch == 0), -np.inf, level))
 
     def optimise(self) -> Optimum:
         order = np.maximum(self.best_level() - self.item.on_hand, 0)
-        return self._best_near(round_significant(order, 15, self.size))
+        return self._best_feasible(round_significant(order, 15, self.size))
 
-    def shortfall(self, order: Floats, nudge: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        tail = self.demand.tail(self.item.on_hand + order + nudge)
+    def shortfall(self, order: Floats, margin: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        tail = self.demand.tail(self.item.on_hand + order + margin)
         return tail.loss, tail.sf
 
     def worst_stock(self, order: Floats) -> Floats:
@@ -50,4 +58,4 @@ class Newsvendor(SingleProduct):
 def expected_leftover(stock: Floats, demand: Floats, unsold: Floats) -> Floats:
     """The mean stock less the mean sales, with a difference that is only rounding set to zero."""
     leftover = stock - demand + unsold
-    return leftover * (leftover > 4e-16 * (np.abs(stock) + demand))
+    return leftover * (leftover > _LEFTOVER_ROUNDING * (np.abs(stock) + demand))

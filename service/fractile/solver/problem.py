@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Bools, Floats, rows_where
+from fractile.solver.arrays import ROUNDING, Batch, Bools, Floats, rows_where
 from fractile.solver.item import Assessment, Item, cost_parts
 from fractile.solver.limits import OrderLimits
 
@@ -14,14 +14,16 @@ from fractile.solver.limits import OrderLimits
 ACCURACY = 1e-6
 # An error bound is itself a difference of rounded costs, so it shows nothing below this many times their rounding.
 _ROUNDINGS_IN_A_BOUND = 1e3
+# Costs of two distant orders that differ by this share or less count as equal, since their integrals err separately.
+_SAME_COST = 1e-9
 
 
 @dataclass(frozen=True)
 class Optimum(Batch):
-    """The best feasible order, with the product on the first axis.
+    """The best feasible order, shaped (product, problem).
 
-    `gap` is how much cheaper another order could be, where a search stopped before it had proved otherwise.
-    `threshold` is the fee above which no wrong delivery is corrected.
+    `gap` is the optimality gap: how much cheaper another order could be, where a search stopped at its limit of work.
+    `threshold` is the recourse fee above which no wrong delivery is corrected.
     """
 
     quantity: Floats
@@ -31,7 +33,7 @@ class Optimum(Batch):
 
 @dataclass(frozen=True)
 class SinglePeriod(Batch, ABC):
-    """Many problems of one model. Quantities have the product on the first axis and the problem on the last."""
+    """Many problems of one model. Every `quantity` is shaped (product, problem)."""
 
     items: tuple[Item, ...]
 
@@ -42,7 +44,7 @@ class SinglePeriod(Batch, ABC):
 
     @abstractmethod
     def unbounded(self) -> Bools:
-        """For each product, whether ordering more of it never stops paying."""
+        """Whether the cost has no minimum at a finite order of a product, shaped (product, problem)."""
 
     @abstractmethod
     def optimise(self) -> Optimum:
@@ -50,11 +52,11 @@ class SinglePeriod(Batch, ABC):
 
     @abstractmethod
     def assess(self, quantity: Floats) -> Assessment:
-        """What an order leads to."""
+        """The expected units received, left over and short under an order."""
 
     @abstractmethod
     def plain(self) -> tuple["SinglePeriod", ...]:
-        """The same products with no errors and no substitution, as problems that together hold them all."""
+        """The newsvendor baseline, with no errors and no substitution: a batch for each product, or one for both."""
 
     @abstractmethod
     def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
@@ -78,23 +80,24 @@ class SinglePeriod(Batch, ABC):
         sizes = self.mean_demand + quantity
         rates = (item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items)
         size = sizes.sum(axis=0) + sum(np.abs(item.on_hand) for item in self.items)
-        return 1e-15 * size * sum(rates)
+        return ROUNDING * size * sum(rates)
 
     def is_approximate(self, quantity: Floats, cost: Floats, error: Floats) -> Bools:
         """Whether a bound on the `error` of an order's cost is too wide for the promised `ACCURACY`."""
         return error > ACCURACY * np.abs(cost) + _ROUNDINGS_IN_A_BOUND * self.rounding(quantity)
 
-    def _runs_away(self, certain: Bools, doubtful: Bools) -> Bools:
-        """`certain`, and the `doubtful` products for which a far larger order than the best one found is no worse.
+    def _confirm_unbounded(self, certain: Bools, suspected: Bools) -> Bools:
+        """The `certain` products, and those `suspected` ones of which a far larger order is no worse than the best.
 
-        A product is doubtful when its leftovers are free. More of it may still do harm, by way of the other product.
+        A product is suspected when its overage cost is zero. More of it may still raise the other product's cost.
         """
-        rows, verdict = rows_where(doubtful.any(axis=0) & ~certain.any(axis=0)), certain.copy()
+        rows, verdict = rows_where(suspected.any(axis=0) & ~certain.any(axis=0)), certain.copy()
         if rows.size:
             part = self.take(rows)
             best = part.optimise().quantity
             cost, size = part.cost(best), (part.mean_demand + best).sum(axis=0)
             for index, more in enumerate(np.eye(len(best))[:, :, None] * size):
-                no_worse = part.cost(best + more) <= cost + 1e-9 * np.abs(cost) + 1e3 * part.rounding(best + more)
-                verdict[index, rows] = doubtful[index, rows] & no_worse
+                noise = _ROUNDINGS_IN_A_BOUND * part.rounding(best + more)
+                no_worse = part.cost(best + more) <= cost + _SAME_COST * np.abs(cost) + noise
+                verdict[index, rows] = suspected[index, rows] & no_worse
         return verdict

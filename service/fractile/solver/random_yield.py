@@ -1,4 +1,6 @@
-"""An order `Q > 0` brings `factor * Q + offset` (Rekik, Sahin and Dallery, 2007).
+"""Random yield: an order `Q > 0` brings `R = factor * Q + offset` (Rekik, Sahin and Dallery, 2007).
+
+    cost(Q) = unit_cost * (E[R] or Q) + (holding_cost - salvage_value) * (x + E[R] - E[D]) + mismatch * E[n(x + R)]
 
 The cost is convex for positive orders, so one descent finds the best of them. That is then compared with ordering
 nothing, which avoids the offset.
@@ -8,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import Bools, Floats, clip, rows_where, tidy
+from fractile.solver.arrays import SEARCH_NOISE, TINY, Bools, Floats, clip, round_off_noise, rows_where
 from fractile.solver.distributions import Constant, Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.limits import OrderLimits
@@ -17,7 +19,7 @@ from fractile.solver.numerics import ties
 from fractile.solver.numerics.descent import descend
 from fractile.solver.problem import Optimum
 from fractile.solver.shortfall import Shortfall, shortfall
-from fractile.solver.single_product import SingleProduct, negative_share, normal_score
+from fractile.solver.single_product import SingleProduct, negative_share, safety_factor
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class RandomYield(SingleProduct):
 
     @property
     def limits(self) -> tuple[OrderLimits, ...]:
+        """A positive order is at least the size of the mean offset, or else a vanishing order could be best."""
         limits = self.item.limits
         return (limits if self.offset is None else limits.within(np.abs(self.offset.mean), limits.high),)
 
@@ -41,31 +44,31 @@ class RandomYield(SingleProduct):
         return (Newsvendor(self.items, self.demand),)
 
     def unbounded(self) -> Bools:
-        sure_need = self.demand.high - self.item.on_hand - (0 if self.offset is None else self.offset.low)
-        return self._unbounded(self.overage, self.factor, sure_need)
+        greatest_need = self.demand.high - self.item.on_hand - (0 if self.offset is None else self.offset.low)
+        return self._unbounded(self.overage, self.factor, greatest_need)
 
     def optimise(self) -> Optimum:
         (limits,) = self.limits
-        start, spread = self._guess()
+        start, spread = self._normal_approximation()
         order = descend(self, start, limits.low, np.maximum(limits.low, limits.high), spread).position
-        return self._best_near(tidy(order, np.maximum(order, spread)))
+        return self._best_feasible(round_off_noise(order, np.maximum(order, spread)))
 
-    def probe(self, order: Floats) -> Floats:
-        """The cost of a positive order, less a constant, with its slope and curvature."""
-        mismatch, overage, short = self.item.mismatch_cost, self.overage, self._of_positive(order)
+    def evaluate(self, order: Floats) -> Floats:
+        """The cost of a positive order, less a constant, with its slope and curvature, shaped (3, problem)."""
+        mismatch, overage, short = self.item.mismatch_cost, self.overage, self._shortfall_if_placed(order)
         overage = overage + ties.tilt(overage, mismatch * self.factor.mean)
         value = overage * order + mismatch * short.loss
-        return np.array([value, overage - mismatch * short.fall, mismatch * short.curvature])
+        return np.array([value, overage - mismatch * short.decline, mismatch * short.curvature])
 
-    def shortfall(self, order: Floats, nudge: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        return self._of_any(order, nudge)[:2]
+    def shortfall(self, order: Floats, margin: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        return self._shortfall(order, margin)[:2]
 
     def worst_stock(self, order: Floats) -> Floats:
         least = self.factor.low * order + (0 if self.offset is None else self.offset.low)
         return self.item.on_hand + np.where(order > 0, least, 0)
 
     def assess(self, quantity: Floats) -> Assessment:
-        order, short = quantity[0], self._of_any(quantity[0])
+        order, short = quantity[0], self._shortfall(quantity[0])
         received = self.factor.mean * quantity + (0 if self.offset is None else self.offset.mean * (order > 0))
         return Assessment(
             quantity,
@@ -84,35 +87,37 @@ class RandomYield(SingleProduct):
         if self.offset is not None:
             share, rows = 0 * share, rows_where(self.worst_stock(order) < self.item.on_hand)
             if rows.size:
-                factor, offset, nothing = self.factor.take(rows), self.offset.take(rows), np.zeros(rows.size)
-                share[rows] = shortfall(Constant.of(nothing), 1e-10 * order[rows], factor, order[rows], offset).chance
+                # A receipt is negative when it falls short of a demand of zero.
+                factor, offset, zero = self.factor.take(rows), self.offset.take(rows), Constant.of(np.zeros(rows.size))
+                share[rows] = shortfall(zero, SEARCH_NOISE * order[rows], factor, order[rows], offset).chance
         return {**super().negative_shares(quantity), "received quantity": share}
 
-    def _has_choice(self) -> bool:
-        return self.offset is not None or super()._has_choice()
+    def _has_other_candidates(self) -> bool:
+        return self.offset is not None or super()._has_other_candidates()
 
-    def _of_positive(self, order: Floats, nudge: Floats | float = 0.0) -> Shortfall:
-        return shortfall(self.demand, self.item.on_hand + nudge, self.factor, order, self.offset)
+    def _shortfall_if_placed(self, order: Floats, margin: Floats | float = 0.0) -> Shortfall:
+        return shortfall(self.demand, self.item.on_hand + margin, self.factor, order, self.offset)
 
-    def _of_any(self, order: Floats, nudge: Floats | float = 0.0) -> Shortfall:
+    def _shortfall(self, order: Floats, margin: Floats | float = 0.0) -> Shortfall:
+        """The shortfall of any order. An order of zero brings no offset."""
         if order.all():
-            return self._of_positive(order, nudge)
-        figures, stock = np.zeros((5, order.size)), self.item.on_hand + nudge
+            return self._shortfall_if_placed(order, margin)
+        figures, stock = np.zeros((5, order.size)), self.item.on_hand + margin
         figures[:2] = self.demand.tail(stock)[:2]
         if (rows := rows_where(order > 0)).size:
-            figures[:, rows] = self.take(rows)._of_positive(order[rows], (nudge + 0 * order)[rows])
+            figures[:, rows] = self.take(rows)._shortfall_if_placed(order[rows], (margin + 0 * order)[rows])
         return Shortfall(*figures)
 
-    def _guess(self) -> tuple[Floats, Floats]:
-        """The best order if everything were normal, roughly, and the spread of the shortfall in units ordered."""
+    def _normal_approximation(self) -> tuple[Floats, Floats]:
+        """A starting order, as if everything were normal, and the sd of the shortfall in units ordered."""
         mean, sd = np.where(self.factor.mean > 0, self.factor.mean, 1.0), self.factor.sd
         offset_mean, offset_sd = (0.0, 0.0) if self.offset is None else (self.offset.mean, self.offset.sd)
         need = self.demand.mean - self.item.on_hand - offset_mean
-        score = normal_score(self.overage, self.item.mismatch_cost * mean)
+        score = safety_factor(self.overage, self.item.mismatch_cost * mean)
         order = spread = np.maximum(need, 0) / mean
         for _ in range(3):
             spread = np.sqrt(self.demand.sd**2 + offset_sd**2 + (order * sd) ** 2)
-            # Small yields weigh less in the slope, which lowers the score.
-            own_score = score - clip(order * sd * sd / (mean * (spread + 1e-300)), 0, 1)
+            # Stockouts go with low yields, when one more unit ordered brings less, so the safety factor is lower.
+            own_score = score - clip(order * sd * sd / (mean * (spread + TINY)), 0, 1)
             order = np.maximum(need + own_score * spread, 0) / mean
         return order, np.where(spread > 0, spread, self.size) / mean

@@ -1,7 +1,12 @@
-"""The record shows `A` and the shelf holds `B` (Khader, Rekik, Botta-Genoulaz and Campagne, 2014).
+"""Record inaccuracy: the record shows `A` and the shelf holds `B` (Khader, Rekik, Botta-Genoulaz and Campagne, 2014).
 
-Unmet demand is the shortfall of `min(A, B)`, and the broken commitments are that less the shortfall of `A`. Both are
-convex in the order, so the cost is a difference of convex functions, whose global minimum `difference` finds.
+Both are the nominal stock `x + Q`, times a factor or plus an offset. With `k` the cost of a broken commitment,
+
+    cost(Q) = unit_cost * units paid for + (holding_cost - salvage_value) * (E[B] - E[D])
+            + (mismatch + k) * E[n(min(A, B))] - k * E[n(A)]
+
+Both expectations are convex in `Q`, so the cost is a difference of convex functions and can have several local minima.
+`numerics.difference` finds the global one.
 """
 
 from dataclasses import dataclass
@@ -18,7 +23,10 @@ from fractile.solver.newsvendor import Newsvendor, expected_leftover
 from fractile.solver.numerics import difference, ties
 from fractile.solver.problem import Optimum
 from fractile.solver.shortfall import Shortfall, shortfall
-from fractile.solver.single_product import SingleProduct, negative_share, normal_score
+from fractile.solver.single_product import SingleProduct, negative_share, safety_factor
+
+# Dividing by a mean factor below this would put the starting order far from any demand.
+_LEAST_MEAN_FACTOR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,13 @@ class RecordInaccuracy(SingleProduct):
         broken_commitment_cost: Floats,
         pays_for_ordered: Bools,
     ) -> Self:
-        # A record that never exceeds the shelf breaks no commitment, which spares the search two equal parts.
+        # A record that never exceeds the shelf breaks no commitment, so the two terms in k cancel and are left out.
         charge = broken_commitment_cost * (record.high > physical.low)
         return cls((item,), demand, record, physical, minimum_of(record, physical), additive, charge, pays_for_ordered)
 
     @property
     def limits(self) -> tuple[OrderLimits, ...]:
+        """A positive order is at least the size of the mean offset, or else a vanishing order could be best."""
         limits = self.item.limits
         return (limits.within(np.abs(self.physical.mean), limits.high) if self.additive else limits,)
 
@@ -72,34 +81,34 @@ class RecordInaccuracy(SingleProduct):
         order, gap = limits.low.copy(), np.zeros(limits.low.shape)
         if (rows := rows_where(limits.low < limits.high)).size:
             part = self.take(rows)
-            start, spread = part._guess()
+            start, spread = part._normal_approximation()
             zero = np.zeros(rows.size)
+            # The slope of E[n(A)] tends to E[(-record factor)+], which is positive only if the factor can be negative.
             steepest = zero if self.additive else part.record.loss(zero) - part.record.mean
             scales = difference.Scales(spread, part.rounding(start[None]), part.broken_commitment_cost * steepest)
             order[rows], gap[rows] = difference.minimise(part, limits.take(rows), start, scales)
         return Optimum(self._best_of(order[None]), gap)
 
-    def probe(self, order: Floats) -> Floats:
-        """The cost of a positive order with its slope and curvature, then the value and slope of its concave part."""
+    def evaluate(self, order: Floats) -> Floats:
+        """Shaped (5, problem): a positive order's cost, slope and curvature, then `k * E[n(A)]` and its slope."""
         item, charge, stock = self.item, self.broken_commitment_cost, self.item.on_hand + order
-        weight, usable = item.mismatch_cost + charge, self._short_of(self.usable, stock)
-        shown = self._short_of(self.record, stock) if charge.any() else usable
-        tilt = ties.tilt(self.overage, weight)
-        linear = item.unit_cost * self._paid_for(order, True) + item.leftover_cost * (
-            self._shelf(stock) - self.demand.mean
-        )
+        weight, usable = item.mismatch_cost + charge, self._shortfall_at(self.usable, stock)
+        recorded = self._shortfall_at(self.record, stock) if charge.any() else usable
+        tie_penalty = ties.tilt(self.overage, weight)
+        surplus = self._mean_on_shelf(stock) - self.demand.mean
+        linear = item.unit_cost * self._paid_for(order, True) + item.leftover_cost * surplus
         return np.array(
             [
-                linear + tilt * order + weight * usable.loss - charge * shown.loss,
-                self.overage + tilt - weight * usable.fall + charge * shown.fall,
-                weight * usable.curvature - charge * shown.curvature,
-                charge * shown.loss,
-                -charge * shown.fall,
+                linear + tie_penalty * order + weight * usable.loss - charge * recorded.loss,
+                self.overage + tie_penalty - weight * usable.decline + charge * recorded.decline,
+                weight * usable.curvature - charge * recorded.curvature,
+                charge * recorded.loss,
+                -charge * recorded.decline,
             ]
         )
 
-    def shortfall(self, order: Floats, nudge: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        return self._exact_when_empty(self.usable, order, nudge)[:2]
+    def shortfall(self, order: Floats, margin: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        return self._shortfall(self.usable, order, margin)[:2]
 
     def worst_stock(self, order: Floats) -> Floats:
         stock = self.item.on_hand + order
@@ -107,18 +116,18 @@ class RecordInaccuracy(SingleProduct):
 
     def assess(self, quantity: Floats) -> Assessment:
         order, charge = quantity[0], self.broken_commitment_cost
-        stock, usable = self.item.on_hand + quantity, self._exact_when_empty(self.usable, order)
-        shown = self._exact_when_empty(self.record, order) if charge.any() else usable
+        stock, usable = self.item.on_hand + quantity, self._shortfall(self.usable, order)
+        recorded = self._shortfall(self.record, order) if charge.any() else usable
         return Assessment(
             quantity,
-            received=self._shelf(quantity) * (order > 0),
+            received=self._mean_on_shelf(quantity) * (order > 0),
             paid_for=self._paid_for(quantity, order > 0),
-            leftover=expected_leftover(self._shelf(stock) * (stock > 0), self.demand.mean, usable.loss),
+            leftover=expected_leftover(self._mean_on_shelf(stock) * (stock > 0), self.demand.mean, usable.loss),
             unmet=usable.loss[None],
             unsold=usable.loss[None],
             in_stock=self._in_stock(order, usable.chance)[None],
-            broken_commitments=charge * np.maximum(usable.loss - shown.loss, 0),
-            error=(self.item.mismatch_cost + charge) * usable.error + charge * shown.error,
+            broken_commitments=charge * np.maximum(usable.loss - recorded.loss, 0),
+            error=(self.item.mismatch_cost + charge) * usable.error + charge * recorded.error,
         )
 
     def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
@@ -127,32 +136,33 @@ class RecordInaccuracy(SingleProduct):
             shares[name] = negative_share(law, -stock if self.additive else 0.0) * (stock > 0)
         return shares
 
-    def _shelf(self, nominal: Floats) -> Floats:
+    def _mean_on_shelf(self, nominal: Floats) -> Floats:
         return nominal + self.physical.mean if self.additive else nominal * self.physical.mean
 
     def _paid_for(self, order: Floats, placed: Bools | bool) -> Floats:
-        return np.where(self.pays_for_ordered, order, self._shelf(order) * placed)
+        return np.where(self.pays_for_ordered, order, self._mean_on_shelf(order) * placed)
 
-    def _short_of(self, error: Variable, stock: Floats, nudge: Floats | float = 0.0) -> Shortfall:
+    def _shortfall_at(self, error: Variable, stock: Floats, margin: Floats | float = 0.0) -> Shortfall:
         if self.additive:
-            return shortfall(self.demand, stock + nudge, offset=error)
-        return shortfall(self.demand, 0 * stock + nudge, error, stock)
+            return shortfall(self.demand, stock + margin, offset=error)
+        return shortfall(self.demand, 0 * stock + margin, error, stock)
 
-    def _exact_when_empty(self, error: Variable, order: Floats, nudge: Floats | float = 0.0) -> Shortfall:
+    def _shortfall(self, error: Variable, order: Floats, margin: Floats | float = 0.0) -> Shortfall:
+        """The shortfall after an order. A nominal stock of zero has no error."""
         stock = self.item.on_hand + order
-        short = self._short_of(error, stock, nudge)
+        short = self._shortfall_at(error, stock, margin)
         if stock.all():
             return short
-        loss, chance, _ = self.demand.tail(0 * stock + nudge)
+        loss, chance, _ = self.demand.tail(0 * stock + margin)
         return short._replace(
             loss=np.where(stock > 0, short.loss, loss), chance=np.where(stock > 0, short.chance, chance)
         )
 
-    def _guess(self) -> tuple[Floats, Floats]:
-        """The best order if everything were normal, roughly, and the spread of the shortfall in units ordered."""
+    def _normal_approximation(self) -> tuple[Floats, Floats]:
+        """A starting order, as if everything were normal, and the sd of the shortfall in units ordered."""
         mean, sd, demand = self.usable.mean, self.usable.sd, self.demand
-        rate = 1.0 if self.additive else np.where(mean > 1e-3, mean, 1.0)
+        rate = 1.0 if self.additive else np.where(mean > _LEAST_MEAN_FACTOR, mean, 1.0)
         spread = np.hypot(demand.sd, sd if self.additive else sd * demand.mean / rate)
-        score = normal_score(self.overage, self.item.mismatch_cost * rate)
+        score = safety_factor(self.overage, self.item.mismatch_cost * rate)
         stock = (demand.mean - mean * self.additive + score * spread) / rate
         return np.maximum(stock - self.item.on_hand, 0), np.where(spread > 0, spread, self.size) / rate

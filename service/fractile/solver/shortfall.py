@@ -1,7 +1,7 @@
-"""How far demand exceeds an uncertain stock: `X = demand - (stock + order * factor + offset)`.
+"""The expected excess of demand over an uncertain stock: `E[X+]` for `X = D - (stock + order * factor + offset)`.
 
-Of the random quantities in `X`, one enters through its loss function, and the others are summed or integrated over,
-one inside the other. The one in closed form has a density if any has, so that no integral meets an atom's kink.
+One of the random terms of `X` enters in closed form, through its loss function. The others are summed or integrated
+over, one inside the other. The term in closed form has a density if any has, which keeps the integrands smooth.
 """
 
 from dataclasses import dataclass
@@ -9,17 +9,24 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Floats, Ints, clip
+from fractile.solver.arrays import TINY, VANISHING, Batch, Floats, Ints, clip
 from fractile.solver.distributions import Constant, Distribution, Variable
-from fractile.solver.numerics.expectation import expect
+from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
+
+# A loss below this share of the sd of `X`, or a probability below it, needs only absolute accuracy.
+_SPREAD_FLOOR = 1e-5
 
 
 class Shortfall(NamedTuple):
-    """`E[X+]` and `P(X > 0)`; how fast the first falls with the order, and its curvature; and its error."""
+    """`loss` is `E[X+]` and `chance` is `P(X > 0)`.
+
+    `decline` is `-d loss / d order`, and `curvature` the second derivative. `error` is that of `loss`, where an
+    integral did not converge.
+    """
 
     loss: Floats
     chance: Floats
-    fall: Floats
+    decline: Floats
     curvature: Floats
     error: Floats
 
@@ -44,53 +51,55 @@ def shortfall(
     ones = np.ones(stock.shape)
     terms = [_Term("demand", demand, ones)]
     if factor is not None and order is not None:
-        terms.append(_Term("factor", factor, -np.maximum(order, 1e-100)))
+        terms.append(_Term("factor", factor, -np.maximum(order, VANISHING)))
     if offset is not None:
         terms.append(_Term("offset", offset, -ones))
-    size = np.abs(stock) + sum(np.abs(term.scale * term.law.mean) for term in terms)
+    rounding = STOCK_FLOOR * (np.abs(stock) + sum(np.abs(term.scale * term.law.mean) for term in terms))
     spread = sum(np.abs(term.scale) * term.law.sd for term in terms)
     # No tolerance can be finer than the rounding of the stock.
-    floors = np.array([1e-5 * spread + 1e-7 * size, 1e-5 + 1e-7 * size / (spread + 1e-300)])
+    floors = np.array([_SPREAD_FLOOR * spread + rounding, _SPREAD_FLOOR + rounding / (spread + TINY)])
 
     shift, weight = -stock, ones
-    terms.sort(key=_rank)
+    terms.sort(key=_nesting_order)
     while len(terms) > 1 and isinstance(terms[0].law, Constant):
         certain = terms.pop(0)
         shift = shift + certain.scale * certain.law.mean
         weight = certain.law.mean if certain.role == "factor" else weight
-    loss, chance, fall, curvature, *error = _nested(tuple(terms), shift, floors)
-    return Shortfall(np.maximum(loss, 0), chance, fall * weight, curvature * weight * weight, sum(error, 0 * ones))
+    loss, chance, decline, curvature, *error = _nested_expectation(tuple(terms), shift, floors)
+    return Shortfall(np.maximum(loss, 0), chance, decline * weight, curvature * weight * weight, sum(error, 0 * ones))
 
 
-def _rank(term: _Term) -> tuple[bool, bool, bool, bool]:
+def _nesting_order(term: _Term) -> tuple[bool, bool, bool, bool]:
     """Outermost first: constants, then atoms, then densities, and last what has only a loss function."""
     law = term.law
     return not isinstance(law, Distribution), not law.discrete, not isinstance(law, Constant), term.role == "demand"
 
 
-def _nested(terms: tuple[_Term, ...], shift: Floats, floors: Floats) -> Floats:
+def _nested_expectation(terms: tuple[_Term, ...], shift: Floats, floors: Floats) -> Floats:
+    """The fields of `Shortfall` for `X = shift + the terms`, shaped (field, problem). A lone term has no `error`."""
     outer, *inner = terms
     if not inner:
-        return _closed(outer, shift)
+        return _closed_form(outer, shift)
 
     def integrand(rows: Ints, value: Floats) -> Floats:
         shifted = shift[rows] + outer.scale[rows] * value
         if len(inner) == 1:
-            figures = _closed(inner[0].take(rows), shifted)
+            figures = _closed_form(inner[0].take(rows), shifted)
         else:
             flat = np.tile(rows, len(value))
-            figures = _nested(tuple(term.take(flat) for term in inner), shifted.ravel(), floors[:, flat])
+            figures = _nested_expectation(tuple(term.take(flat) for term in inner), shifted.ravel(), floors[:, flat])
             figures = figures.reshape(-1, *value.shape)
+        # By the chain rule, each derivative in the order brings out one power of the factor.
         if outer.role == "factor":
             figures[2:4] *= value
             figures[3] *= value
         return figures
 
     def kinks() -> Floats:
-        marks = [term.scale * term.law.landmarks() for term in inner]
+        points = [term.scale * term.law.breakpoints() for term in inner]
         if len(inner) == 2:
-            marks = [(marks[0][[0, -1], None] + marks[1][[0, -1]]).reshape(4, -1)]
-        return -(shift + marks[0]) / outer.scale
+            points = [(points[0][[0, -1], None] + points[1][[0, -1]]).reshape(4, -1)]
+        return -(shift + points[0]) / outer.scale
 
     assert isinstance(outer.law, Distribution)
     # Demand up to the least possible stock leaves no shortfall.
@@ -99,12 +108,16 @@ def _nested(terms: tuple[_Term, ...], shift: Floats, floors: Floats) -> Floats:
     return np.concatenate([figures[:4], figures[4:].sum(axis=0, keepdims=True) + error])
 
 
-def _closed(term: _Term, shift: Floats) -> Floats:
+def _closed_form(term: _Term, shift: Floats) -> Floats:
+    """The first four fields of `Shortfall` for `X = shift + term`, along a new first axis.
+
+    For a factor or offset `Y`, `E[(shift - order * Y)+] = order * E[(limit - Y)+]` with `limit = shift / order`.
+    """
     law = term.law
     if term.role == "demand":
         loss, sf, pdf = law.tail(-shift)
         return np.array([loss, sf, sf, pdf])
-    # X is positive below this value. Beyond the law's ends, the formulas would only cancel their own digits.
+    # X is positive for Y below `limit`. Clipping that to the support keeps the formulas from losing digits.
     order = -term.scale
     limit = shift / order
     low, high = law.ends()
@@ -112,8 +125,8 @@ def _closed(term: _Term, shift: Floats) -> Floats:
     loss, sf, pdf = law.tail(inside)
     within = limit > low
     chance, pdf = (1 - sf) * within, pdf * (within & (limit < high))
-    lack = np.maximum(loss + (inside - law.mean), 0) * within
-    loss = order * lack + np.maximum(shift - order * high, 0)
+    below_limit = np.maximum(loss + (inside - law.mean), 0) * within
+    loss = order * below_limit + np.maximum(shift - order * high, 0)
     if term.role == "offset":
         return np.array([loss, chance, chance, pdf])
-    return np.array([loss, chance, inside * chance - lack, inside * inside * pdf / order])
+    return np.array([loss, chance, inside * chance - below_limit, inside * inside * pdf / order])

@@ -1,8 +1,11 @@
 """The cheapest order that reaches a service level.
 
-The orders that reach it form a range, perhaps with zero beside it: the fill rate is concave in the order, and the
-chance of being in stock rises with it, unless a factor can be negative, when it may fall again. The range is found by
-climbing and root finding, and then serves as the order limits.
+    fill rate            = 1 - E[unmet demand] / E[D]
+    in-stock probability = 1 - P(any demand is unmet)
+
+The orders that reach a level form an interval, perhaps with zero beside it: the fill rate is concave in the order, and
+the in-stock probability rises with it, though it may fall again if a factor can be negative. The interval's lower end
+is bracketed and found as a root, and the cost is then minimised with that end as the least order.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +14,34 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from fractile.limits import LARGEST_NUMBER
-from fractile.solver.arrays import Batch, Bools, Floats, Ints, rows_where, tidy
+from fractile.solver.arrays import (
+    RESOLUTION,
+    ROUNDING,
+    ROUNDING_MARGIN,
+    SEARCH_NOISE,
+    Batch,
+    Bools,
+    Floats,
+    Ints,
+    round_off_noise,
+    rows_where,
+)
+from fractile.solver.deadline import check_deadline
 from fractile.solver.problem import Optimum
-from fractile.solver.single_product import SingleProduct, nudge_of
+from fractile.solver.single_product import STOCK_ROUNDING, SingleProduct, stock_tolerance
+
+# The absolute error of a level near 1.
+_LEVEL_ROUNDING = 2e-16
+# A miss that no error of integration explains.
+_CLEAR_MISS = 1e-6
+# Stands in for an infinite miss, which the root finder cannot use.
+_LARGEST_MISS = 1e30
+# If the worst delivery is below this share of the order, the level may have a ceiling below 1.
+_FAILED_DELIVERY = 1e-3
+# A ceiling that is only approached is reported this much lower, so that the level shown can be reached.
+_BELOW_CEILING = 1e-8
+# Beyond this many times the demand, a fill rate is mostly rounding.
+_LARGEST_MULTIPLE = 1e7
 
 
 @dataclass(frozen=True)
@@ -26,25 +54,28 @@ class Target(Batch):
     def failure(self, problem: SingleProduct, order: Floats) -> Floats:
         """One less the level that an order gives."""
         if not self.is_fill_rate:
-            return problem.shortfall(order, nudge_of(problem.size, 4e-15) * problem.demand.discrete)[1]
+            return problem.shortfall(order, stock_tolerance(problem.size, STOCK_ROUNDING) * problem.demand.discrete)[1]
         mean = problem.demand.mean
         return problem.shortfall(order)[0] / np.where(mean > 0, mean, np.inf)
 
     def miss(self, problem: SingleProduct, order: Floats) -> Floats:
-        """Negative where an order reaches the level, and positive where it does not."""
-        miss = self.failure(problem, order) - (1 - self.level) * (1 + 1e-13) - 2e-16
+        """The target level less the order's: negative where the order reaches it, to within rounding."""
+        miss = self.failure(problem, order) - (1 - self.level) * (1 + ROUNDING_MARGIN) - _LEVEL_ROUNDING
         # Certainty is decided from the ends of the supports, since a far tail rounds to zero without being zero.
         certain = (self.level == 1) & ((problem.demand.mean > 0) | (not self.is_fill_rate))
         if certain.any():
             lack = (problem.demand.high - problem.worst_stock(order)) / problem.size
-            miss = np.where(certain, np.minimum(lack - 4e-15, 1e30), miss)
+            miss = np.where(certain, np.minimum(lack - STOCK_ROUNDING, _LARGEST_MISS), miss)
         return np.where(self.level == 0, -1.0, miss)
 
 
 @dataclass(frozen=True)
 class Reach(Batch):
-    """The problems narrowed to the orders that reach their target. Where none does, `best_level` is the most,
-    and `held_back` tells whether a larger order than the limits allow would do."""
+    """The problems with their limits narrowed to the orders that reach their target.
+
+    Where the target is not `reachable`, `best_level` is the highest level that is, and `held_back` tells whether an
+    order above the upper limit would reach the target.
+    """
 
     problem: SingleProduct
     target: Target
@@ -56,17 +87,18 @@ class Reach(Batch):
         """The cheapest order that reaches the target, which must be reachable."""
         optimum = self.problem.optimise()
         (limits,), order = self.problem.limits, optimum.quantity[0]
-        past = rows_where((order > limits.low) & (self.target.miss(self.problem, order) > 1e-12))
+        # The cheapest order may lie beyond the interval's upper end, where the level has fallen again.
+        past = rows_where((order > limits.low) & (self.target.miss(self.problem, order) > RESOLUTION))
         if not past.size:
             return optimum
         high = limits.high.copy()
-        high[past] = _edge(self.problem.take(past), self.target.take(past), order[past], limits.low[past])
+        high[past] = _boundary(self.problem.take(past), self.target.take(past), order[past], limits.low[past])
         return self.problem.with_limits(limits.within(limits.low, high)).optimise()
 
     def vanishes(self, order: Floats) -> Bools:
-        """Whether an order is placed only to draw an offset that averages zero, and would best be smaller still."""
-        tiny = (order > 0) & (order < 1e-10 * self.problem.size) & (self.problem.item.limits.pack == 0)
-        return tiny & (self.target.miss(self.problem, 0 * order) > 1e-6) if tiny.any() else tiny
+        """Whether an order is all but zero, and meets the target only through the offset that any order brings."""
+        tiny = (order > 0) & (order < SEARCH_NOISE * self.problem.size) & (self.problem.item.limits.pack == 0)
+        return tiny & (self.target.miss(self.problem, 0 * order) > _CLEAR_MISS) if tiny.any() else tiny
 
 
 def reach(problem: SingleProduct, target: Target) -> Reach:
@@ -74,64 +106,77 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
     (limits,) = problem.limits
     zero = np.zeros(target.level.shape)
     zero_reaches = target.miss(problem, zero) < 0
-    failing, reaching, best_order = _climb(problem, target)
-    # With deliveries that can fail whole, the level has a ceiling. An endless tail only rounds to it.
-    farthest = _farthest(problem, target)
-    endless = np.isinf(problem.demand.high - problem.worst_stock(farthest)) & (problem.demand.mean > 0)
+    failing, reaching, best_order = _bracket(problem, target)
+    # If a delivery can fail entirely, the level has a ceiling. With unlimited demand no order attains that ceiling,
+    # although a huge one seems to by rounding.
+    farthest = _largest_order(problem, target)
+    unlimited_demand = np.isinf(problem.demand.high - problem.worst_stock(farthest)) & (problem.demand.mean > 0)
     far_miss = np.full(zero.shape, -1.0)
-    if (rows := rows_where(np.isnan(reaching) | (problem.worst_stock(farthest) < 1e-3 * farthest))).size:
+    if (rows := rows_where(np.isnan(reaching) | (problem.worst_stock(farthest) < _FAILED_DELIVERY * farthest))).size:
         far_miss[rows] = target.take(rows).miss(problem.take(rows), farthest[rows])
-    at_ceiling = endless & (np.abs(far_miss) < 1e-12)
+    at_ceiling = unlimited_demand & (np.abs(far_miss) < RESOLUTION)
     found = ~np.isnan(reaching) & ~at_ceiling
     low = np.where(found, reaching, limits.low)
     between = rows_where(found & (failing < reaching))
     if between.size:
-        low[between] = _edge(problem.take(between), target.take(between), failing[between], reaching[between])
+        low[between] = _boundary(problem.take(between), target.take(between), failing[between], reaching[between])
     narrowed = replace(limits.within(low, np.where(found, limits.high, -1.0)), zero_allowed=zero_reaches)
     reachable, best_level = found | zero_reaches, target.level.copy()
-    if (lost := rows_where(~reachable)).size:
-        failures = [target.take(lost).failure(problem.take(lost), order[lost]) for order in (zero, best_order)]
-        best_level[lost] = np.maximum(1 - np.minimum(*failures) - 1e-8 * endless[lost], 0)
+    if (unreachable := rows_where(~reachable)).size:
+        failures = [
+            target.take(unreachable).failure(problem.take(unreachable), order[unreachable])
+            for order in (zero, best_order)
+        ]
+        best_level[unreachable] = np.maximum(
+            1 - np.minimum(*failures) - _BELOW_CEILING * unlimited_demand[unreachable], 0
+        )
     return Reach(problem.with_limits(narrowed), target, reachable, best_level, (far_miss < 0) & ~at_ceiling)
 
 
-def _farthest(problem: SingleProduct, target: Target) -> Floats:
-    """The largest order tried. Beyond ten million times the demand, a fill rate is mostly rounding."""
+def _largest_order(problem: SingleProduct, target: Target) -> Floats:
+    """The largest order that is tried, whatever the upper limit."""
     (limits,) = problem.limits
-    return limits.round_up(limits.low + np.maximum(1e7 * problem.size, 0 if target.is_fill_rate else LARGEST_NUMBER))
+    return limits.round_up(
+        limits.low + np.maximum(_LARGEST_MULTIPLE * problem.size, 0 if target.is_fill_rate else LARGEST_NUMBER)
+    )
 
 
-def _climb(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Floats]:
-    """In growing strides: an order that fails, the next that reaches the level (or NaN), and the best one seen."""
+def _bracket(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Floats]:
+    """By growing steps: an order that misses the level, the next that reaches it (or NaN), and the best one seen."""
     (limits,) = problem.limits
-    top = np.minimum(limits.high, _farthest(problem, target))
+    top = np.minimum(limits.high, _largest_order(problem, target))
     failing, reaching = limits.low.copy(), np.full(top.shape, np.nan)
     before_best, best, after_best, least = np.zeros((4, top.size))
     least += np.inf
     rows, stride = rows_where(limits.low <= top), 0.0
     while rows.size:
-        part, aim = problem.take(rows), target.take(rows)
+        check_deadline()
+        part, own_target = problem.take(rows), target.take(rows)
         order = np.minimum(part.limits[0].round_up(limits.low[rows] + stride * part.size), top[rows])
-        miss = aim.miss(part, order)
-        failure = np.where(aim.level == 1, aim.failure(part, order), miss) if (aim.level == 1).any() else miss
+        miss = own_target.miss(part, order)
+        failure = (
+            np.where(own_target.level == 1, own_target.failure(part, order), miss)
+            if (own_target.level == 1).any()
+            else miss
+        )
         after_best[rows] = np.where(after_best[rows] == best[rows], order, after_best[rows])
-        better = failure < least[rows] - 1e-15
+        better = failure < least[rows] - ROUNDING
         before_best[rows[better]], least[rows[better]] = failing[rows[better]], failure[better]
         best[rows[better]] = after_best[rows[better]] = order[better]
         reaching[rows[miss < 0]], failing[rows[miss >= 0]] = order[miss < 0], order[miss >= 0]
         rows, stride = rows[(miss >= 0) & (order < top[rows])], max(3 * stride, 1.0)
 
-    # The strides may have stepped over a peak that reaches the level.
+    # The steps may have stepped over a peak that reaches the level.
     peaked = rows_where(np.isnan(reaching) & (after_best > best) & (target.level < 1))
     if peaked.size:
-        part, aim = problem.take(peaked), target.take(peaked)
-        best[peaked] = _peak(part, aim, before_best[peaked], best[peaked], after_best[peaked])
-        reached = peaked[aim.miss(part, best[peaked]) < 0]
+        part, own_target = problem.take(peaked), target.take(peaked)
+        best[peaked] = _best_level_between(part, own_target, before_best[peaked], best[peaked], after_best[peaked])
+        reached = peaked[own_target.miss(part, best[peaked]) < 0]
         failing[reached], reaching[reached] = before_best[reached], best[reached]
     return failing, reaching, best
 
 
-def _peak(problem: SingleProduct, target: Target, low: Floats, known: Floats, high: Floats) -> Floats:
+def _best_level_between(problem: SingleProduct, target: Target, low: Floats, known: Floats, high: Floats) -> Floats:
     """The feasible order with the best level between two orders, by zooming in on a grid."""
     grid, columns = np.linspace(0, 1, 9)[:, None], np.arange(low.size)
 
@@ -147,21 +192,24 @@ def _peak(problem: SingleProduct, target: Target, low: Floats, known: Floats, hi
     return best_among(np.array([known, *problem.limits[0].neighbours(middle)]))
 
 
-def _edge(problem: SingleProduct, target: Target, failing: Floats, reaching: Floats) -> Floats:
-    """The order between the two at which the level is just reached."""
+def _boundary(problem: SingleProduct, target: Target, failing: Floats, reaching: Floats) -> Floats:
+    """The order between `failing` and `reaching` at which the level is just reached."""
 
     def miss(share: Floats, rows: Ints) -> Floats:
         order = failing[rows] + share * (reaching - failing)[rows]
         return target.take(rows).miss(problem.take(rows), order)
 
     rows = np.arange(failing.size)
-    tolerances = {"xatol": 2e-15, "xrtol": 2e-15, "fatol": 0.0}
+    tolerances = {"xatol": 2 * ROUNDING, "xrtol": 2 * ROUNDING, "fatol": 0.0}
     root = elementwise.find_root(miss, (0.0, 1.0), args=(rows,), tolerances=tolerances)
     share = np.where(root.f_bracket[0] <= 0, *root.bracket)
     order = failing + np.where(np.isfinite(share), share, 1.0) * (reaching - failing)
     # A round number is preferred, but only one that reaches the level too.
     scale = np.maximum(order, problem.size)
-    for rounded in (tidy(order + 1e-12 * scale * np.sign(reaching - failing), scale), tidy(order, scale)):
+    for rounded in (
+        round_off_noise(order + RESOLUTION * scale * np.sign(reaching - failing), scale),
+        round_off_noise(order, scale),
+    ):
         inside = (rounded - failing) * (reaching - rounded) >= 0
         order = np.where(inside & (target.miss(problem, rounded) < 0), rounded, order)
     return order

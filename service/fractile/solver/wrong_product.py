@@ -1,15 +1,21 @@
 """Two products whose orders may arrive as each other (Deshpande, Schwarz and Raju, 2010).
 
-With `G_i(r)` the cost of keeping `r` units of product `i`, the expected cost is a weighted sum of the `G_i` at the
-first order, at the second and at their total, and so is convex. With recourse it is the least of eight such costs, one
-for each set of wrong outcomes that get corrected. Solving all eight gives the global optimum and the threshold fee.
+Keeping `r` units of product `i` costs `G_i(r)`, the newsvendor's cost of an order of `r`. With error probabilities `a1`
+and `a2`, and the terms in the order of `OUTCOMES`,
+
+    cost(Q1, Q2) = (1 - a1) (1 - a2) * (G_1(Q1) + G_2(Q2)) + a1 (1 - a2) * (G_1(0) + G_2(Q1 + Q2))
+                 + (1 - a1) a2 * (G_1(Q1 + Q2) + G_2(0))   + a1 a2 * (G_1(Q2) + G_2(Q1))
+
+which is convex. With recourse, a wrong delivery can be corrected for a fee. A policy is a set of wrong outcomes to
+correct, and moves their probability to the first term. The cost is the least of the eight policies' convex costs, so
+solving all eight gives the global optimum and the threshold fee.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import Batch, Bools, Floats, Ints, clip, rows_where
+from fractile.solver.arrays import ACCUMULATED_ROUNDING, Batch, Bools, Floats, Ints, clip, rows_where
 from fractile.solver.distributions import Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
@@ -17,16 +23,19 @@ from fractile.solver.numerics import ties
 from fractile.solver.numerics.pair import packs
 from fractile.solver.numerics.pair.surface import Surface, feasible_boxes
 from fractile.solver.problem import Optimum, SinglePeriod
-from fractile.solver.single_product import negative_share, nudge_of
+from fractile.solver.single_product import negative_share, stock_tolerance
 
 OUTCOMES = ("as_ordered", "first_wrong", "second_wrong", "both_wrong")
-# Each row tells which outcomes one policy corrects. The first corrects none.
+# Shaped (policy, outcome): 1 where the policy corrects the outcome. The first policy corrects none.
 _POLICIES = np.array([[0, number & 1, number >> 1 & 1, number >> 2] for number in range(8)], float)
+# Keeping and correcting tie within this many times the usual tolerance, since the order that they are compared at comes
+# from a search and is known to only twelve digits.
+_RECOURSE_TIE = 1e3
 
 
 @dataclass(frozen=True)
-class _Keeping(Batch):
-    """The cost of keeping a delivery of one product, `fixed + overage * received + mismatch * unmet`."""
+class _KeepingCost(Batch):
+    """`G(r) = fixed + overage * r + mismatch * n(on_hand + r)` for one product."""
 
     demand: Distribution
     on_hand: Floats
@@ -34,7 +43,8 @@ class _Keeping(Batch):
     overage: Floats
     mismatch: Floats
 
-    def probe(self, received: Floats) -> tuple[Floats, Floats, Floats]:
+    def evaluate(self, received: Floats) -> tuple[Floats, Floats, Floats]:
+        """`G` and its two derivatives, each shaped like `received`."""
         loss, sf, pdf = self.demand.tail(self.on_hand + received)
         value = self.fixed + self.overage * received + self.mismatch * loss
         return value, self.overage - self.mismatch * sf, self.mismatch * pdf
@@ -42,25 +52,28 @@ class _Keeping(Batch):
 
 @dataclass(frozen=True)
 class _PolicyCost(Surface):
-    """`weights` holds, for each product, the chance that it gets the first order, the second, and both."""
+    """The expected cost under one policy, without its fees.
 
-    keeping: tuple[_Keeping, ...]
+    `weights` is shaped (product, 3, problem): the probability that a product receives `Q1`, `Q2` and `Q1 + Q2`. `fixed`
+    holds the terms in `G_i(0)`.
+    """
+
+    keeping: tuple[_KeepingCost, ...]
     weights: Floats
     fixed: Floats
 
-    def probe(self, quantity: Floats) -> Floats:
+    def evaluate(self, quantity: Floats) -> Floats:
         received = np.array([quantity[0], quantity[1], quantity[0] + quantity[1]])
-        first, second = (np.array(each.probe(received)) for each in self.keeping)
-        value, slope, bend = first * self.weights[0] + second * self.weights[1]
+        first, second = (np.array(each.evaluate(received)) for each in self.keeping)
+        value, slope, curvature = first * self.weights[0] + second * self.weights[1]
         total = self.fixed + value[0] + value[1] + value[2]
-        return np.array(
-            [total, slope[0] + slope[2], slope[1] + slope[2], bend[0] + bend[2], bend[2], bend[1] + bend[2]]
-        )
+        slopes, curvatures = slope[:2] + slope[2], curvature[:2] + curvature[2]
+        return np.array([total, slopes[0], slopes[1], curvatures[0], curvature[2], curvatures[1]])
 
 
 @dataclass(frozen=True)
 class Outcomes(Batch):
-    """The four outcomes along the first axis, except in `received`, where the product comes before them."""
+    """The four `OUTCOMES` of an order. `received` is (product, outcome, problem), and the others (outcome, problem)."""
 
     probability: Floats
     received: Floats
@@ -70,7 +83,7 @@ class Outcomes(Batch):
 
 @dataclass(frozen=True)
 class WrongProduct(SinglePeriod):
-    """`error_probability` has the product on its first axis. Without a `fee`, every delivery is kept."""
+    """`error_probability` is shaped (product, problem). Without a recourse `fee`, every delivery is kept."""
 
     demands: tuple[Distribution, ...]
     error_probability: Floats
@@ -94,23 +107,23 @@ class WrongProduct(SinglePeriod):
 
     def unbounded(self) -> Bools:
         as_ordered, first_wrong, second_wrong, both_wrong = self._policy_weights()
-        # By order, then by the product that it arrives as.
-        arrives = np.array(
-            [
-                [as_ordered + second_wrong, first_wrong + both_wrong],
-                [second_wrong + both_wrong, as_ordered + first_wrong],
-            ]
-        )
+        # Shaped (product ordered, product received, policy, problem).
+        first_arrives = [as_ordered + second_wrong, first_wrong + both_wrong]
+        arrives = np.array([first_arrives, [second_wrong + both_wrong, as_ordered + first_wrong]])
         overages = arrives * np.array([item.overage_cost() for item in self.items])[:, None]
-        overage, margin = overages.sum(axis=1), 1e-14 * np.abs(overages).sum(axis=1)
-        endless = [(each.item.mismatch_cost > 0) & np.isinf(each.demand.high) for each in self.plain()]
-        always_gains = ((arrives > 0) & np.array(endless)[:, None]).any(axis=1)
+        overage, margin = overages.sum(axis=1), ACCUMULATED_ROUNDING * np.abs(overages).sum(axis=1)
+        unlimited_demand = [(each.item.mismatch_cost > 0) & np.isinf(each.demand.high) for each in self.plain()]
+        always_gains = ((arrives > 0) & np.array(unlimited_demand)[:, None]).any(axis=1)
         unlimited = np.isinf([limits.high for limits in self.limits])
-        pays, is_free = (overage < -margin).any(axis=1), ((overage <= margin) & always_gains).any(axis=1)
-        return self._runs_away(pays & unlimited, is_free & unlimited)
+        negative_overage, zero_overage = (
+            (overage < -margin).any(axis=1),
+            ((overage <= margin) & always_gains).any(axis=1),
+        )
+        return self._confirm_unbounded(negative_overage & unlimited, zero_overage & unlimited)
 
     def optimise(self) -> Optimum:
         size, policies = self.error_probability.shape[1], 1 if self.fee is None else len(_POLICIES)
+        # Each policy of each problem is searched as a problem of its own.
         problem_of = np.tile(np.arange(size), policies)
         surface = self._policy_costs(problem_of)
         box = feasible_boxes(*(limits.take(problem_of) for limits in self.limits))
@@ -149,7 +162,7 @@ class WrongProduct(SinglePeriod):
         for each, received in zip(self.plain(), kept, strict=True):
             unmet, short = each.shortfall(received)
             if each.demand.discrete:
-                short = each.shortfall(received, nudge_of(each.size + received))[1]
+                short = each.shortfall(received, stock_tolerance(each.size + received))[1]
             leftover = expected_leftover(each.item.on_hand + received, each.demand.mean, unmet)
             figures.append([received, leftover, unmet, 1 - short])
         received, leftover, unmet, in_stock = (np.array(figures) * probability).sum(axis=2).swapaxes(0, 1)
@@ -159,28 +172,22 @@ class WrongProduct(SinglePeriod):
     def _fee(self) -> Floats | float:
         return np.inf if self.fee is None else self.fee
 
-    def _keeping(self) -> tuple[_Keeping, ...]:
-        return tuple(
-            _Keeping(
-                demand,
-                item.on_hand,
-                item.leftover_cost * (item.on_hand - demand.mean),
-                item.overage_cost(),
-                item.mismatch_cost,
-            )
-            for item, demand in zip(self.items, self.demands, strict=True)
-        )
+    def _keeping(self) -> tuple[_KeepingCost, ...]:
+        costs = []
+        for item, demand in zip(self.items, self.demands, strict=True):
+            fixed = item.leftover_cost * (item.on_hand - demand.mean)
+            costs.append(_KeepingCost(demand, item.on_hand, fixed, item.overage_cost(), item.mismatch_cost))
+        return tuple(costs)
 
     def _cost_of_keeping(self, received: Floats) -> Floats:
         first, second = self._keeping()
-        return first.probe(received[0])[0] + second.probe(received[1])[0]
+        return first.evaluate(received[0])[0] + second.evaluate(received[1])[0]
 
     def _corrects(self, kept: Floats, corrected: Floats, quantity: Floats) -> Bools:
-        # Wider than rounding, since at a tie the order itself is only known to twelve digits.
-        return kept > corrected + 1e3 * ties.slack(corrected, self.rounding(quantity))
+        return kept > corrected + _RECOURSE_TIE * ties.slack(corrected, self.rounding(quantity))
 
     def _policy_weights(self) -> Floats:
-        """The chance of each outcome after corrections, with the policy on the second axis."""
+        """The probability of each outcome after corrections, shaped (outcome, policy, problem)."""
         probability = self.probabilities[:, None]
         corrected = probability * _POLICIES.T[:, : 1 if self.fee is None else None, None]
         weights = probability - corrected
@@ -190,14 +197,14 @@ class WrongProduct(SinglePeriod):
     def _policy_costs(self, problem_of: Ints) -> _PolicyCost:
         as_ordered, first_wrong, second_wrong, both_wrong = self._policy_weights().reshape(4, -1)
         first, second = self._keeping()
-        empty = [each.probe(0 * each.on_hand)[0][problem_of] for each in (first, second)]
+        empty = [each.evaluate(0 * each.on_hand)[0][problem_of] for each in (first, second)]
         spread = np.array([np.where(each.demand.sd > 0, each.demand.sd, each.size) for each in self.plain()])
-        tilt = ties.tilt(np.abs(first.overage) + np.abs(second.overage), first.mismatch + second.mismatch)
+        tie_penalty = ties.tilt(np.abs(first.overage) + np.abs(second.overage), first.mismatch + second.mismatch)
         return _PolicyCost(
             spread=spread[:, problem_of],
-            tilt=tilt[problem_of],
+            tie_penalty=tie_penalty[problem_of],
             rounding=self.rounding(0 * spread)[problem_of],
-            curved=not (first.demand.discrete and second.demand.discrete),
+            has_density=not (first.demand.discrete and second.demand.discrete),
             aligned=np.ones(problem_of.size, np.bool_),
             keeping=(first.take(problem_of), second.take(problem_of)),
             weights=np.array([[as_ordered, both_wrong, second_wrong], [both_wrong, as_ordered, first_wrong]]),
@@ -205,12 +212,11 @@ class WrongProduct(SinglePeriod):
         )
 
     def _start(self) -> Floats:
-        """The plain orders, exchanged where a delivery is more often wrong than right."""
+        """The newsvendor orders, exchanged where a delivery is more often wrong than right."""
         orders = []
         for each in self.plain():
-            level = clip(
-                each.best_level(), each.demand.mean - 3 * each.demand.sd, each.demand.mean + 4 * each.demand.sd
-            )
+            mean, sd = each.demand.mean, each.demand.sd
+            level = clip(each.best_level(), mean - 3 * sd, mean + 4 * sd)
             orders.append(np.maximum(level - each.item.on_hand, 0))
         swapped = rows_where((self.error_probability.sum(axis=0) > 1) & (self.fee is None))
         start = np.array(orders)
@@ -218,14 +224,19 @@ class WrongProduct(SinglePeriod):
         return start
 
     def _threshold(self, quantity: Floats, value: Floats, chance: Floats) -> Floats:
-        """The most that any policy gains for each correction, given every policy's best orders and their value."""
+        """The fee above which nothing is corrected: the largest `(C_0 - C_S) / P(S)` over the policies `S`.
+
+        `value` is `C_S`, the least cost when `S` is corrected for free, and `chance` is `P(S)`; both are (policy,
+        problem). `quantity` holds the orders that reach `C_S`, shaped (product, policy, problem).
+        """
         kept = self._cost_of_keeping(received_by_outcome(quantity))
         gains = _POLICIES.T[:, :, None] * self.probabilities[:, None] * (kept - kept[0])
         gains_without_change = _POLICIES.T[:, :, None] * (self.probabilities * (kept - kept[0])[:, 0])[:, None]
-        # The gain lies between these two, which keep their digits when the chance is too small for the difference.
+        # C_0 - C_S is lost in rounding when P(S) is tiny. It lies between what the corrections save at the best orders
+        # of policy 0 and at those of S, and these two keep their digits.
         gain = clip(value[0] - value, gains_without_change.sum(axis=0), gains.sum(axis=0))
         threshold = np.where(chance > 0, gain / chance, 0).max(axis=0)
-        return threshold * (threshold > 1e3 * ties.slack(value[0], self.rounding(quantity[:, 0])))
+        return threshold * (threshold > _RECOURSE_TIE * ties.slack(value[0], self.rounding(quantity[:, 0])))
 
 
 def received_by_outcome(quantity: Floats) -> Floats:

@@ -12,8 +12,10 @@ import numpy as np
 
 from fractile.solver.arrays import Batch, Floats, Ints
 
-# Probability beyond the outermost landmarks, which integrals and sums leave out.
+# Probability beyond the outermost breakpoints, which integrals and sums leave out.
 NEGLIGIBLE = 1e-15
+# The largest probability whose normal score and logit are finite.
+BELOW_ONE = 1 - 1e-16
 
 
 class Tail(NamedTuple):
@@ -26,7 +28,7 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Variable(Batch, ABC):
-    """A random quantity whose loss function is known."""
+    """A random variable whose loss function is known. Its support runs from `low` to `high`."""
 
     discrete: ClassVar[bool] = False
 
@@ -40,16 +42,16 @@ class Variable(Batch, ABC):
         """The loss function at `y` and its first two derivatives, up to sign."""
 
     @abstractmethod
-    def landmarks(self) -> Floats:
-        """Points, along the first axis, between which the law is smooth and not sharply peaked.
+    def breakpoints(self) -> Floats:
+        """Points, shaped (point, problem), between which the distribution is smooth and not sharply peaked.
 
         The first and the last enclose all but a negligible share of the probability and of the mean.
         """
 
     def ends(self) -> tuple[Floats, Floats]:
-        """The first and the last landmark."""
-        marks = self.landmarks()
-        return marks[0], marks[-1]
+        """The first and the last breakpoint."""
+        points = self.breakpoints()
+        return points[0], points[-1]
 
     def loss(self, y: Floats) -> Floats:
         """`E[(X - y)+]`."""
@@ -75,24 +77,24 @@ class Distribution(Variable):
 
 @dataclass(frozen=True)
 class Continuous(Distribution):
-    """A family with a density. It is integrated along an axis on which that density is smooth and bounded."""
+    """A family with a density. Its axis is a change of variable that makes the density smooth and bounded."""
 
     def to_axis(self, x: Floats) -> Floats:
-        """The position of the value `x` on the axis."""
+        """The variable of integration at the value `x`."""
         return x
 
     def from_axis(self, position: Floats) -> tuple[Floats, Floats]:
         """The value at a position, and the probability per unit of axis there."""
         return position, self.tail(position).pdf
 
-    def axis_landmarks(self) -> Floats:
-        """The landmarks as positions on the axis, in ascending order."""
-        return self.landmarks()
+    def axis_breakpoints(self) -> Floats:
+        """The breakpoints as positions on the axis, in ascending order."""
+        return self.breakpoints()
 
 
 @dataclass(frozen=True)
 class Discrete(Distribution):
-    """A family of atoms, summed exactly."""
+    """A family of atoms, which are values with a positive probability. They are summed exactly."""
 
     discrete: ClassVar[bool] = True
 
@@ -112,7 +114,7 @@ class Discrete(Distribution):
         """Every atom, along the first axis."""
         return self.atoms(np.arange(self.atom_count().max())[:, None])
 
-    def landmarks(self) -> Floats:
+    def breakpoints(self) -> Floats:
         return self.all_atoms()[0]
 
     def ends(self) -> tuple[Floats, Floats]:

@@ -1,4 +1,7 @@
-"""The two families on the whole numbers, each with its loss function in closed form."""
+"""The two families on the whole numbers, each with its loss function in closed form.
+
+n(y) = (mean - y) * P(X > k) + E[X - mean; X > k],  with k = floor(y)
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -7,18 +10,21 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from fractile.solver.arrays import Floats, Ints, rows_where
-from fractile.solver.distributions.base import NEGLIGIBLE, Discrete, Tail
-from fractile.solver.distributions.kernels import log_fall, log_peak
+from fractile.solver.arrays import NEAR_ZERO, TINY, Floats, Ints, rows_where
+from fractile.solver.deadline import check_deadline
+from fractile.solver.distributions.base import BELOW_ONE, NEGLIGIBLE, Discrete, Tail
+from fractile.solver.distributions.kernels import log_peak, log_ratio_to_peak
 
 # A wider support is summed in runs of neighbouring values, each at its own exact mean. The error in a loss is
 # then below 1e-7 of its size.
 MOST_ATOMS = 1 << 16
+# Below this probability of success, that of failure has lost four digits or more.
+_RARE_SUCCESS = 1e-4
 
 
 @dataclass(frozen=True)
 class Counts(Discrete):
-    """`first` and `last` enclose the values that matter."""
+    """A distribution on the whole numbers. All but a negligible probability lies from `first` to `last`."""
 
     first: Floats
     last: Floats
@@ -47,22 +53,23 @@ class Counts(Discrete):
         shape = np.broadcast_shapes(np.shape(probability), self.mean.shape)
         wanted = np.broadcast_to(probability, shape).ravel()
         flat = self.take(np.arange(wanted.size) % self.mean.size)
-        return np.where(wanted > 0, flat._search(np.maximum(wanted, 1e-300)), np.inf).reshape(shape)
+        return np.where(wanted > 0, flat._search(np.maximum(wanted, TINY)), np.inf).reshape(shape)
 
     def _search(self, probability: Floats) -> Floats:
-        """Gallop away from a Cornish-Fisher guess, then bisect."""
-        z = -special.ndtri(np.minimum(probability, 1 - 1e-16))
+        """The quantile, by doubling steps away from a Cornish-Fisher guess and then bisection."""
+        z = -special.ndtri(np.minimum(probability, BELOW_ONE))
         skew_shift = (2 * self.sd**2 / self.mean - 1) * (z * z - 1) / 6
         guess = np.maximum(np.rint(self.mean + self.sd * z + skew_shift), 0)
         too_low, enough = np.full(z.shape, -1.0), np.full(z.shape, np.inf)
         rows, stride = np.arange(z.size), 1.0
         while rows.size:
+            check_deadline()
             reached = self.take(rows)._above(guess) <= probability[rows]
             enough[rows[reached]], too_low[rows[~reached]] = guess[reached], guess[~reached]
             low, high = too_low[rows], enough[rows]
             middle = np.floor((low + high) / 2)
             guess = np.where(reached, np.maximum(guess - stride, middle), np.minimum(guess + stride, middle))
-            unsettled = rows_where((guess > low) & (guess < high) | (np.isinf(high) & (stride < 1e200)))
+            unsettled = rows_where((guess > low) & (guess < high) | (np.isinf(high) & (stride < 1 / NEAR_ZERO)))
             rows, guess, stride = rows[unsettled], guess[unsettled], 2 * stride
         return enough
 
@@ -88,7 +95,7 @@ class Counts(Discrete):
         before, after = self.tail(start - 1), self.tail(end)
         mass = np.maximum(before.sf - after.sf, 0)
         beyond_start = before.loss - before.sf - after.loss - (end - start) * after.sf
-        value = start + np.clip(beyond_start / np.maximum(mass, 1e-300), 0, end - start)
+        value = start + np.clip(beyond_start / np.maximum(mass, TINY), 0, end - start)
         return value, np.where(merged > 0, mass, self.mass(start)) * (index < count)
 
 
@@ -109,7 +116,7 @@ class Poisson(Counts):
         return self.mean * self.mass(count)
 
     def mass(self, count: Floats) -> Floats:
-        return np.exp(log_peak(count + 1) + log_fall(count + 1, self.mean / (count + 1))) / self.mean
+        return np.exp(log_peak(count + 1) + log_ratio_to_peak(count + 1, self.mean / (count + 1))) / self.mean
 
 
 @dataclass(frozen=True)
@@ -131,7 +138,7 @@ class NegativeBinomial(Counts):
     def _above(self, count: Floats) -> Floats:
         # A failure probability close to 1 has lost the digits that its complement still holds.
         count, size, success, failure = np.broadcast_arrays(count, self.size, self.success, self.failure)
-        above, rare = special.betainc(count + 1, size, failure), success < 1e-4
+        above, rare = special.betainc(count + 1, size, failure), success < _RARE_SUCCESS
         if rare.any():
             above[rare] = special.betaincc(size[rare], count[rare] + 1, success[rare])
         return above
@@ -142,6 +149,6 @@ class NegativeBinomial(Counts):
     def mass(self, count: Floats) -> Floats:
         trials = count + 1 + self.size
         peak = log_peak(self.size) + log_peak(count + 1) - log_peak(trials)
-        falls = log_fall(self.size, self.success * trials / self.size)
-        falls += log_fall(count + 1, self.failure * trials / (count + 1))
-        return np.exp(peak + falls) / ((count + self.size) * self.failure)
+        log_ratio = log_ratio_to_peak(self.size, self.success * trials / self.size)
+        log_ratio += log_ratio_to_peak(count + 1, self.failure * trials / (count + 1))
+        return np.exp(peak + log_ratio) / ((count + self.size) * self.failure)

@@ -37,7 +37,8 @@ class Constant(Discrete):
 
 @dataclass(frozen=True)
 class AtomTable:
-    """One row for each distribution: its distinct values in order, padded with infinity, and sums from each on.
+    """Shaped (distribution, atom): the distinct values in order, padded with infinity, and `P(X = value)`, `P(X >=
+    value)` and `E[(X - value)+]`.
 
     It is no `Batch`, so that taking problems copies their row numbers and not the table.
     """

@@ -1,4 +1,4 @@
-"""Rules that weigh a few values of a function to give its integral or its sum, each with a coarser one to check it."""
+"""Quadrature rules for integrals and for long sums, each with an embedded coarser rule that estimates its error."""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from fractile.solver.arrays import Floats
 
-_OUTER_NODES = np.array(
+# The positive nodes of the 21-point Gauss-Kronrod rule on [-1, 1].
+_POSITIVE_NODES = np.array(
     [
         0.9956571630258081,
         0.9739065285171717,
@@ -20,18 +21,23 @@ _OUTER_NODES = np.array(
         0.1488743389816312,
     ]
 )
-KRONROD_NODES = np.concatenate([-_OUTER_NODES, [0.0], _OUTER_NODES[::-1]])[:, None]
+KRONROD_NODES = np.concatenate([-_POSITIVE_NODES, [0.0], _POSITIVE_NODES[::-1]])[:, None]
 KRONROD_WEIGHTS = np.linalg.solve(legendre.legvander(KRONROD_NODES[:, 0], 20).T, 2 * np.eye(21)[0])[:, None]
 # The Gauss rule has every second node. These are its weights as multiples of the Kronrod rule's.
 GAUSS_SHARES = legendre.leggauss(10)[1][:, None] / KRONROD_WEIGHTS[1::2]
 
+# A run is a range of consecutive whole numbers. Its sum is estimated from this many of them.
 SHORTEST_RUN = 16
+# Which of those the coarser rule uses.
 _COARSE = [0, 2, 3, 5, 7, 8, 10, 12, 13, 15]
 
 
 def _run_rules(levels: int) -> tuple[Floats, Floats, Floats]:
-    """For runs of `16 * 2**level` whole numbers, with the level on the last axis: 16 of them, their weights, and the
-    excess of those over a rule of degree 9. The weights sum any polynomial of degree 15 exactly."""
+    """Summation rules for runs of `16 * 2**level` whole numbers, exact for polynomials of degree 15.
+
+    Each shaped (node, level): the nodes as offsets into the run, their weights, and the excess of those weights over a
+    rule of degree 9.
+    """
     index, rules = np.arange(SHORTEST_RUN), []
     weights: NDArray[np.floating] = np.ones(SHORTEST_RUN)
     position = (2 * index + 1) / SHORTEST_RUN - 1

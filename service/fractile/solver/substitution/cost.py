@@ -1,9 +1,10 @@
-"""The expected cost under substitution, and a convex cost that lies below it on a box.
+"""The expected cost under substitution, and its convex relaxation on a box. Arrays are shaped (product, problem).
 
-The cost is linear in the orders, plus `mismatch * short`, less `gain * switched`, for each product. It bends the wrong
-way only where a product's own stock runs out, and, if a gain is negative, where the other's leftover does. Adding
-multiples of the shortfalls, which are convex, straightens the first, and dropping a negative gain the second. What was
-added is then taken off again as a plane that lies above it on the box.
+    cost = fixed + sum over the products of (overage * Q + mismatch * E[short] - gain * E[switched])
+
+Negative curvature has two sources: a product's own stock running out, and, if a gain is negative, the other's leftover
+running out. Adding a multiple of `E[short]`, which is convex, removes the first, and setting the gain to zero the
+second. Subtracting a plane that lies above these additions on the box then gives a convex cost below the true one.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Bools, Floats, rows_where
+from fractile.solver.arrays import ROUNDING_MARGIN, Bools, Floats, rows_where
 from fractile.solver.numerics.pair.surface import Box, Surface
 from fractile.solver.substitution.flows import JointDemand
 
@@ -28,44 +29,45 @@ class SwitchingCost(Surface):
     mismatch: Floats
     gain: Floats
 
-    def probe(self, quantity: Floats) -> Floats:
+    def evaluate(self, quantity: Floats) -> Floats:
         flows, gain, rate = self.demand.flows(self.on_hand + quantity, self.rate), self.gain, self.rate
         value = self.overage * quantity + self.mismatch * flows.short - gain * flows.switched
         slope = self.overage - self.mismatch * flows.chance_short + gain * rate * flows.chance_all_served
         slope -= (gain * flows.chance_some_served)[::-1]
-        other_short, other_stocked = self._edge_weights()
-        edge = gain * flows.leftover_edge
-        bend = other_short * flows.edge_other_short + other_stocked * flows.edge_other_stocked
-        bend += rate * rate * edge + edge[::-1]
-        return np.array([self.fixed + value.sum(axis=0), *slope, bend[0], (rate * edge).sum(axis=0), bend[1]])
+        other_short, other_stocked = self._curvature_weights()
+        coupling = gain * flows.density_just_served
+        curvature = other_short * flows.density_other_short + other_stocked * flows.density_other_stocked
+        curvature += rate * rate * coupling + coupling[::-1]
+        return np.array(
+            [self.fixed + value.sum(axis=0), *slope, curvature[0], (rate * coupling).sum(axis=0), curvature[1]]
+        )
 
     def convex_from(self) -> Floats:
         """For each order, the value at which the cost turns convex in the other one; NaN where there is none."""
-        other_short, other_stocked = (weight[::-1] for weight in self._without_losses()._edge_weights())
+        other_short, other_stocked = (weight[::-1] for weight in self._without_negative_gains()._curvature_weights())
         turns = other_short * other_stocked < 0
         if not turns.any():
             return np.full(self.rate.shape, np.nan)
         chance = np.where(turns, other_stocked / (other_stocked - other_short), 0.5)
         return np.where(turns, self.demand.other_short_from(chance) - self.on_hand, np.nan)
 
-    def bend_lacking(self, low: Floats, high: Floats) -> Floats:
+    def convexity_deficit(self, low: Floats, high: Floats) -> Floats:
         """The multiple of each shortfall that makes the cost convex between these orders, if no gain is negative."""
-        other_short, other_stocked = self._edge_weights()
+        other_short, other_stocked = self._curvature_weights()
         chance = self.demand.other_short_between(self.on_hand + low, self.on_hand + high)
         weakest = (other_stocked + (other_short - other_stocked) * chance).min(axis=0)
-        return np.where(weakest < -1e-13 * (self.mismatch + self.gain[::-1]), -weakest, 0)
+        return np.where(weakest < -ROUNDING_MARGIN * (self.mismatch + self.gain[::-1]), -weakest, 0)
 
     def relax(self, box: Box, near: Floats) -> "Relaxation":
-        convex = self._without_losses()
-        added = convex.bend_lacking(box.low, box.high)
+        """A convex cost below this one on each box, tightest around the orders `near`."""
+        convex = self._without_negative_gains()
+        added = convex.convexity_deficit(box.low, box.high)
         width = np.where(box.high > box.low, box.high - box.low, np.inf)
 
         at_low, chord = np.zeros((2, *added.shape))
         if (rows := rows_where(added.any(axis=0))).size:
             demand, stock = self.demand.take(rows), self.on_hand[:, rows]
-            at_low[:, rows], at_high = (
-                added[:, rows] * demand.short(stock + each[:, rows]) for each in (box.low, box.high)
-            )
+            at_low[:, rows], at_high = (added[:, rows] * demand.short(stock + q[:, rows]) for q in (box.low, box.high))
             chord[:, rows] = (at_high - at_low[:, rows]) / width[:, rows]
         height, slope = at_low.sum(axis=0), chord.copy()
         if (rows := rows_where((self.gain < 0).any(axis=0))).size:
@@ -76,49 +78,51 @@ class SwitchingCost(Surface):
             slope[:, rows] += plane[1:]
         fixed = self.fixed - height + (slope * box.low).sum(axis=0)
         below = replace(convex, fixed=fixed, overage=self.overage - slope, mismatch=convex.mismatch + added)
-        return Relaxation(
-            below, np.logical_or.reduce((added > 0) | (self.gain < 0)), added, at_low - chord * box.low, chord
-        )
+        is_inexact = np.logical_or.reduce((added > 0) | (self.gain < 0))
+        return Relaxation(below, is_inexact, added, at_low - chord * box.low, chord)
 
-    def _edge_weights(self) -> tuple[Floats, Floats]:
-        """How sharply the cost bends where a product runs out, while the other is short and while it is not."""
+    def _curvature_weights(self) -> tuple[Floats, Floats]:
+        """The curvature per unit of density at a product's own stock: while the other is short, and while it is not."""
         return self.mismatch - self.gain[::-1], self.mismatch - self.rate * self.gain
 
-    def _without_losses(self) -> Self:
-        """The cost with no negative gain. What that adds is convex: `(rate * short + the other excess)+` per unit."""
+    def _without_negative_gains(self) -> Self:
+        """The cost with such gains set to zero, which adds convex terms in `(rate_i * short_i + D_j - y_j)+`."""
         loss = np.maximum(-self.gain, 0)
         return replace(self, mismatch=self.mismatch + self.rate * loss + loss[::-1], gain=self.gain + loss)
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The convex `surface`, whether it differs from the cost at all, and the chords of the shortfalls added."""
+    """The convex `surface`, and whether it differs from the cost at all.
+
+    It holds `added * E[short]` for each product, less that term's chord `intercept + chord * Q` over the box.
+    """
 
     surface: SwitchingCost
-    is_loose: Bools
+    is_inexact: Bools
     added: Floats
     intercept: Floats
     chord: Floats
 
-    def looseness(self, quantity: Floats) -> Floats:
-        """How much of the distance to the true cost a cut at each order would remove."""
+    def chord_gaps(self, quantity: Floats) -> Floats:
+        """Each product's part of the distance to the true cost, which branching at its order would remove."""
         short = self.surface.demand.short(self.surface.on_hand + quantity)
         return self.intercept + self.chord * quantity - self.added * short
 
-    def is_overdone(self, quantity: Floats) -> Bools:
-        """For each order, whether its shortfall was added mostly for the sake of distant values of the other order."""
+    def is_conservative(self, quantity: Floats) -> Bools:
+        """For each order, whether most of `added` is needed only at distant values of the other order."""
         unrelaxed = replace(self.surface, mismatch=self.surface.mismatch - self.added)
-        return unrelaxed.bend_lacking(quantity, quantity) < 0.2 * self.added
+        return unrelaxed.convexity_deficit(quantity, quantity) < 0.2 * self.added
 
 
 def _plane_above(surface: Surface, box: Box, near: Floats, width: Floats) -> Floats:
-    """Height at the low corner, and slopes, of the plane through the three corners closest to `near`.
+    """The plane through the three corners closest to `near`: its height at the low corner, and its two slopes.
 
-    It lies above the surface, which is convex and whose two orders reinforce each other.
+    It lies above the surface, which is convex and supermodular.
     """
     position = (near - box.low) / width
     first_leads = position[0] >= position[1]
     side = np.where([first_leads, ~first_leads], box.high, box.low)
-    low, middle, high = (surface.probe(corner)[0] for corner in (box.low, side, box.high))
+    low, middle, high = (surface.evaluate(corner)[0] for corner in (box.low, side, box.high))
     rises = np.where([first_leads, ~first_leads], middle - low, high - middle)
     return np.array([low, *(rises / width)])

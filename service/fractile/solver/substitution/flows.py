@@ -1,4 +1,4 @@
-"""Where the customers of two products go, whatever the form of their demand."""
+"""The expected shortages and substitutions of two products, whatever the form of their demand."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,14 +9,24 @@ import numpy as np
 from fractile.solver.arrays import Batch, Floats
 from fractile.solver.distributions import Distribution
 
+# A flow below this share of demand's sd, or a probability below this, is integrated to absolute accuracy only.
+UNITS_FLOOR, CHANCE_FLOOR = 1e-4, 1e-3
+
 
 class Flows(NamedTuple):
-    """Expectations for the customers of each product, along the first axis.
+    """Expectations for the customers of each product, shaped (product, problem).
 
-    `short` is their demand beyond its stock and `switched` the part of that which the other product serves. Then the
-    chances that it is short, that it is and all who switch are served, and that the other's leftover serves only some.
-    Then densities: of that leftover being just enough, and of its own stock being just enough while the other is short
-    and while the other is not. `error` is that of an integral that did not converge.
+    The probabilities give the gradient of the cost, and the densities its Hessian.
+
+        short                  demand beyond the product's stock
+        switched               the part of that which the other product serves
+        chance_short           the probability that the product is short
+        chance_all_served      that it is, and the other's leftover serves all who switch
+        chance_some_served     that it is, and the other's leftover serves only some
+        density_just_served    the density of that leftover being exactly enough
+        density_other_short    of the product's own stock being exactly enough, while the other is short
+        density_other_stocked  the same, while the other is not short
+        error                  the error of an integral that did not converge
     """
 
     short: Floats
@@ -24,9 +34,9 @@ class Flows(NamedTuple):
     chance_short: Floats
     chance_all_served: Floats
     chance_some_served: Floats
-    leftover_edge: Floats
-    edge_other_short: Floats
-    edge_other_stocked: Floats
+    density_just_served: Floats
+    density_other_short: Floats
+    density_other_stocked: Floats
     error: Floats
 
 
@@ -41,23 +51,23 @@ def flows_at(excess: Floats, rate: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class JointDemand(Batch, ABC):
-    """The demands of two products. `mean` and `sd` are each one's own, along the first axis."""
+    """The demands of two products. `mean`, `sd` and every stock are shaped (product, problem)."""
 
     mean: Floats
     sd: Floats
 
     @property
     @abstractmethod
-    def curved(self) -> bool:
-        """Whether there is a density anywhere."""
+    def has_density(self) -> bool:
+        """Whether any part of demand is continuous. If none is, the cost is piecewise linear."""
 
     @abstractmethod
     def flows(self, stock: Floats, rate: Floats) -> Flows:
         """The flows at the given stocks and substitution rates."""
 
-    @abstractmethod
-    def rarely_above(self, chance: Floats) -> Floats:
+    def upper_quantile(self, chance: Floats) -> Floats:
         """For each product, a demand that is exceeded with at most this chance."""
+        return np.array([law.isf(chance) for law in self.marginals() or ()])
 
     @abstractmethod
     def marginals(self) -> tuple[Distribution, ...] | None:
@@ -74,18 +84,18 @@ class JointDemand(Batch, ABC):
             return self.flows(stock, 0 * stock).short
         return np.array([law.loss(own) for law, own in zip(marginals, stock, strict=True)])
 
-    def chance_short(self, stock: Floats, nudge: Floats) -> Floats:
-        """The chance that each product's demand exceeds its stock, which counts `nudge` more against an atom."""
+    def chance_short(self, stock: Floats, margin: Floats) -> Floats:
+        """Each product's stockout probability. Against a discrete demand, the stock counts as `margin` more."""
         marginals = self.marginals()
         if marginals is None:
-            return self.flows(stock + nudge * (not self.curved), 0 * stock).chance_short
-        pairs = zip(marginals, stock, nudge, strict=True)
+            return self.flows(stock + margin * (not self.has_density), 0 * stock).chance_short
+        pairs = zip(marginals, stock, margin, strict=True)
         return np.array([law.sf(own + extra * law.discrete) for law, own, extra in pairs])
 
     def other_short_between(self, low: Floats, high: Floats) -> Floats:
-        """The most and the least chance, for stocks in a box, that one product is short when the other just runs out.
+        """Bounds, over a box of stocks, on `P(the other product is short | this one's demand equals its stock)`.
 
-        Along the second axis is the product that runs out.
+        Shaped (2, product, problem): the upper bound, then the lower.
         """
         return np.array([np.ones(low.shape), np.zeros(low.shape)])
 

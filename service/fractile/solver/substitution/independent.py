@@ -1,19 +1,28 @@
-"""Two independent demands. One is summed or integrated over, and the other enters through its loss function."""
+"""Two independent demands. One is summed or integrated over, and the other enters through its loss function.
+
+With `a = rate_i * (D_i - y_i)+` customers asking for product `j`,
+
+    E[switched_i] = E[a - n_j(y_j - a) + n_j(y_j)]                            over D_i
+                  = rate_i * E[n_i(y_i) - n_i(y_i + (y_j - D_j)+ / rate_i)]   over D_j
+"""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints
+from fractile.solver.arrays import TINY, Floats, Ints
 from fractile.solver.distributions import Distribution, Tail
-from fractile.solver.numerics.expectation import expect
+from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
-from fractile.solver.substitution.flows import Flows, JointDemand
+from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand
+
+# Stands in for a rate of zero as a divisor.
+_LEAST_RATE = 1e-30
 
 
 @dataclass(frozen=True)
-class _Side:
+class _StockedProduct:
     law: Distribution
     stock: Floats
     tail: Tail
@@ -30,14 +39,11 @@ class IndependentDemand(JointDemand):
         return cls(np.array([law.mean for law in laws]), np.array([law.sd for law in laws]), laws)
 
     @property
-    def curved(self) -> bool:
+    def has_density(self) -> bool:
         return not all(law.discrete for law in self.laws)
 
     def marginals(self) -> tuple[Distribution, ...]:
         return self.laws
-
-    def rarely_above(self, chance: Floats) -> Floats:
-        return np.array([law.isf(chance) for law in self.laws])
 
     def negative_shares(self) -> dict[str, Floats]:
         first, second = map(negative_share, self.laws)
@@ -50,22 +56,22 @@ class IndependentDemand(JointDemand):
         return np.array([law.isf(own) for law, own in zip(self.laws, chance, strict=True)])
 
     def flows(self, stock: Floats, rate: Floats) -> Flows:
-        first, second = (_Side(law, own, law.tail(own)) for law, own in zip(self.laws, stock, strict=True))
+        first, second = (_StockedProduct(law, own, law.tail(own)) for law, own in zip(self.laws, stock, strict=True))
         figures = []
         for own, other, own_rate in ((first, second, rate[0]), (second, first, rate[1])):
-            switched, all_served, leftover_edge, error = _switching(own, other, own_rate)
+            switched, all_served, just_served, error = _switching(own, other, own_rate)
             (short, chance, density), other_short = own.tail, other.tail.sf
             some_served = chance * (1 - other_short) - all_served
-            edges = density * other_short, density * (1 - other_short)
-            figures.append([short, switched, chance, all_served, some_served, leftover_edge, *edges, error])
+            densities = density * other_short, density * (1 - other_short)
+            figures.append([short, switched, chance, all_served, some_served, just_served, *densities, error])
         return Flows(*np.array(figures).swapaxes(0, 1))
 
 
-def _switching(own: _Side, other: _Side, rate: Floats) -> list[Floats]:
-    """The units switched, the chance that all are served, the density of just being so, and the error."""
+def _switching(own: _StockedProduct, other: _StockedProduct, rate: Floats) -> list[Floats]:
+    """The `switched`, `chance_all_served`, `density_just_served` and `error` of `Flows`, for one product."""
     if not rate.any():
         return [0 * rate] * 4
-    divisor = np.maximum(rate, 1e-30)
+    divisor = np.maximum(rate, _LEAST_RATE)
 
     def over_own(rows: Ints, demand: Floats) -> Floats:
         excess = demand - own.stock[rows]
@@ -81,12 +87,11 @@ def _switching(own: _Side, other: _Side, rate: Floats) -> list[Floats]:
         return np.array([switched, own.tail.sf[rows] - sf, pdf / divisor[rows]]) * (spare >= 0)
 
     def kinks() -> Floats:
-        return own.stock + (other.stock - other.law.landmarks()) / divisor
+        return own.stock + (other.stock - other.law.breakpoints()) / divisor
 
-    rounding = 1e-7 * (own.stock + other.stock + own.law.mean + other.law.mean)
-    floors = np.array(
-        [1e-4 * np.minimum(own.law.sd, other.law.sd) + rounding, 1e-3 + rounding / (other.law.sd + 1e-300)]
-    )
+    rounding = STOCK_FLOOR * (own.stock + other.stock + own.law.mean + other.law.mean)
+    units = UNITS_FLOOR * np.minimum(own.law.sd, other.law.sd) + rounding
+    floors = np.array([units, CHANCE_FLOOR + rounding / (other.law.sd + TINY)])
     if other.law.discrete and not own.law.discrete:
         figures, error = expect(other.law, over_other, kinks, floors, smooth=True)
     else:

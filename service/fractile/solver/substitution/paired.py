@@ -5,16 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints, sum_down
+from fractile.solver.arrays import CHUNK_SIZE, Floats, Ints, ordered_sum
+from fractile.solver.deadline import check_deadline
 from fractile.solver.distributions import Distribution, Empirical
 from fractile.solver.substitution.flows import Flows, JointDemand, flows_at
-
-_VALUES_AT_A_TIME = 16_000
 
 
 @dataclass(frozen=True)
 class _Observations:
-    """By product, observation and problem. Taking problems does not copy it."""
+    """`demand` is (product, observation, problem). This is no `Batch`, so taking problems does not copy it."""
 
     demand: Floats
     weight: Floats
@@ -38,24 +37,22 @@ class PairedDemand(JointDemand):
         return cls(mean, sd, laws, observations, np.arange(count.size))
 
     @property
-    def curved(self) -> bool:
+    def has_density(self) -> bool:
         return False
 
     def marginals(self) -> tuple[Distribution, ...]:
         return self.laws
-
-    def rarely_above(self, chance: Floats) -> Floats:
-        return np.array([law.isf(chance) for law in self.laws])
 
     def negative_shares(self) -> dict[str, Floats]:
         return {}
 
     def flows(self, stock: Floats, rate: Floats) -> Flows:
         table, figures = self.observations, np.zeros((len(Flows._fields), *stock.shape))
-        at_a_time = max(_VALUES_AT_A_TIME // len(table.weight), 1)
+        at_a_time = max(CHUNK_SIZE // len(table.weight), 1)
         for start in range(0, self.row.size, at_a_time):
+            check_deadline()
             part = slice(start, start + at_a_time)
             excess = table.demand.take(self.row[part], axis=-1) - stock[:, None, part]
             weight = table.weight.take(self.row[part], axis=-1)
-            figures[:5, :, part] = sum_down(flows_at(excess, rate[:, None, part]) * weight)
+            figures[:5, :, part] = ordered_sum(flows_at(excess, rate[:, None, part]) * weight)
         return Flows(*figures)

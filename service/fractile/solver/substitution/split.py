@@ -1,7 +1,8 @@
-"""A total demand, split by an independent share.
+"""A total demand, split by an independent share: `D_1 = share * total` and `D_2 = (1 - share) * total`.
 
-Given one of the two, both demands are linear in the other. The flows are then linear between four values of it, at
-which a product runs out or its leftover does. Each of the five stretches is priced at its conditional mean, exactly.
+One of the two is summed or integrated over. Given its value, both demands are linear in the other, and the flows are
+piecewise linear with four kinks, where a product's stock or its leftover runs out. The expectation over each of the
+five pieces is therefore exactly the flow at the piece's conditional mean.
 """
 
 from dataclasses import dataclass
@@ -9,11 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints, clip
+from fractile.solver.arrays import TINY, Floats, Ints, clip
 from fractile.solver.distributions import Distribution
-from fractile.solver.numerics.expectation import expect
+from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
-from fractile.solver.substitution.flows import Flows, JointDemand, flows_at
+from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand, flows_at
+
+# A share this close to 0 or 1 counts as exactly that, and so makes no demand negative.
+_SHARE_MARGIN = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,13 @@ class SplitDemand(JointDemand):
         return cls(np.maximum(shares * total.mean, 0), np.sqrt(variance), total, share)
 
     @property
-    def curved(self) -> bool:
+    def has_density(self) -> bool:
         return not (self.total.discrete and self.share.discrete)
 
     def marginals(self) -> None:
         return None
 
-    def rarely_above(self, chance: Floats) -> Floats:
+    def upper_quantile(self, chance: Floats) -> Floats:
         low, high = self.share.ends()
         most, least = self.total.isf(chance / 2), np.minimum(self.total.ends()[0], 0)
         shares = np.array([[high, 1 - low], [low, 1 - high]])
@@ -45,8 +49,8 @@ class SplitDemand(JointDemand):
     def negative_shares(self) -> dict[str, Floats]:
         zero = np.zeros(self.total.mean.shape)
         total_below, total_above = negative_share(self.total), self.total.sf(zero)
-        first_below, second_below = negative_share(self.share, -1e-9), self.share.sf(zero + 1 + 1e-9)
-        first_above, second_above = self.share.sf(zero), 1 - self.share.sf(zero + 1 - 1e-9)
+        first_below, second_below = negative_share(self.share, -_SHARE_MARGIN), self.share.sf(zero + 1 + _SHARE_MARGIN)
+        first_above, second_above = self.share.sf(zero), 1 - self.share.sf(zero + 1 - _SHARE_MARGIN)
         return {
             "first product's demand": total_below * first_above + total_above * first_below,
             "second product's demand": total_below * second_above + total_above * second_below,
@@ -66,43 +70,45 @@ class SplitDemand(JointDemand):
         def integrand(rows: Ints, value: Floats) -> Floats:
             slope = np.array([value, 1 - value] if over_share else [value, -value])
             base = np.array([0 * value, 0 * value if over_share else value]) - stock[:, None, rows]
-            return _along(inner.take(rows), ends[:, rows], base, slope, rate[:, None, rows]).reshape(-1, *value.shape)
+            return _linear_flows(inner.take(rows), ends[:, rows], base, slope, rate[:, None, rows]).reshape(
+                -1, *value.shape
+            )
 
         def kinks() -> Floats:
-            marks = self.share.landmarks()
-            shares = marks if len(marks) <= 3 else marks[[0, -1]]
-            demands = _four_edges(np.array([shares, 1 - shares]), rate[:, None])
-            totals = _four_edges(stock, rate)[:, None] / demands
+            points = self.share.breakpoints()
+            shares = points if len(points) <= 3 else points[[0, -1]]
+            demands = _own_and_pooled(np.array([shares, 1 - shares]), rate[:, None])
+            totals = _own_and_pooled(stock, rate)[:, None] / demands
             return np.concatenate([totals.reshape(-1, rate.shape[1]), stock.sum(axis=0, keepdims=True)])
 
-        rounding = 1e-7 * (stock + self.mean).sum(axis=0)
-        units, chances = 1e-4 * self.sd + rounding, 1e-3 + rounding / (self.sd + 1e-300)
+        rounding = STOCK_FLOOR * (stock + self.mean).sum(axis=0)
+        units, chances = UNITS_FLOOR * self.sd + rounding, CHANCE_FLOOR + rounding / (self.sd + TINY)
         floors = np.concatenate([units, units, chances, chances, chances])
         figures, error = expect(outer, integrand, kinks, floors, smooth=not inner.discrete)
         return Flows(*np.concatenate([figures, [error, error]]).reshape(-1, *stock.shape))
 
 
-def _four_edges(pair: Floats, rate: Floats) -> Floats:
-    """Each product's own figure, then the other's plus the share of it that switches."""
+def _own_and_pooled(pair: Floats, rate: Floats) -> Floats:
+    """`v_1, v_2, rate_1 * v_1 + v_2, rate_2 * v_2 + v_1`. For `v = demand - stock`, their zeros are the four kinks."""
     return np.concatenate([pair, rate * pair + pair[::-1]])
 
 
-def _along(law: Distribution, ends: Floats, base: Floats, slope: Floats, rate: Floats) -> Floats:
-    """The flows when the demands exceed the stocks by `base + slope * X`."""
-    steepness = _four_edges(slope, rate)
-    roots = np.where(steepness != 0, -_four_edges(base, rate) / steepness, np.inf)
-    edges = clip(roots, ends[0], ends[1])
-    loss, sf, pdf = law.tail(edges)
-    order, zero = np.argsort(edges, axis=0), np.zeros((1, *edges.shape[1:]))
+def _linear_flows(law: Distribution, ends: Floats, base: Floats, slope: Floats, rate: Floats) -> Floats:
+    """The flows, shaped (field, product, node, panel), when the demands exceed the stocks by `base + slope * X`."""
+    steepness = _own_and_pooled(slope, rate)
+    roots = np.where(steepness != 0, -_own_and_pooled(base, rate) / steepness, np.inf)
+    kinks = clip(roots, ends[0], ends[1])
+    loss, sf, pdf = law.tail(kinks)
+    order, zero = np.argsort(kinks, axis=0), np.zeros((1, *kinks.shape[1:]))
 
-    def stretches(before: Floats, at_edges: Floats, after: Floats) -> Floats:
+    def in_order(before: Floats, at_edges: Floats, after: Floats) -> Floats:
         return np.concatenate([zero + before, np.take_along_axis(at_edges, order, axis=0), zero + after])
 
-    bounds, mass = stretches(ends[0], edges, ends[1]), -np.diff(stretches(zero + 1, sf, zero), axis=0)
-    moment = -np.diff(stretches(zero, loss + (edges - law.mean) * sf, zero), axis=0)
-    centre = clip(law.mean + moment / np.maximum(mass, 1e-300), bounds[:-1], bounds[1:])
+    bounds, mass = in_order(ends[0], kinks, ends[1]), -np.diff(in_order(zero + 1, sf, zero), axis=0)
+    moment = -np.diff(in_order(zero, loss + (kinks - law.mean) * sf, zero), axis=0)
+    centre = clip(law.mean + moment / np.maximum(mass, TINY), bounds[:-1], bounds[1:])
     expected = (flows_at(base[:, None] + slope[:, None] * centre, rate[:, None]) * mass).sum(axis=2)
 
-    density = np.where(roots == edges, pdf / np.abs(steepness), 0)
-    other_short, own_short = base[::-1] + slope[::-1] * edges[:2] > 0, base + slope * edges[2:] > 0
+    density = np.where(roots == kinks, pdf / np.abs(steepness), 0)
+    other_short, own_short = base[::-1] + slope[::-1] * kinks[:2] > 0, base + slope * kinks[2:] > 0
     return np.concatenate([expected, [density[2:] * own_short, density[:2] * other_short, density[:2] * ~other_short]])

@@ -11,27 +11,27 @@ from fractile.solver.limits import OrderLimits
 
 @dataclass(frozen=True)
 class Surface(Batch, ABC):
-    """One cost for each problem.
+    """A cost of two orders for each problem.
 
-    `spread` is the width of its bend along each order, `tilt` the charge per unit that breaks ties, and `rounding` the
-    error of a value. A surface that is not `curved` consists of planes. One that is `aligned` bends only along each
-    order and along their total, which keeps its best packs close to its best real orders.
+    `spread`, shaped (product, problem), is the distance over which the slope in each order changes. `rounding` is the
+    error of a value. Unless some demand `has_density`, the cost is piecewise linear. An `aligned` cost is a sum of
+    functions of `Q1`, `Q2` and `Q1 + Q2`, which keeps its best packs close to its continuous optimum.
     """
 
     spread: Floats
-    tilt: Floats
+    tie_penalty: Floats
     rounding: Floats
-    curved: bool
+    has_density: bool
     aligned: Bools
 
     @abstractmethod
-    def probe(self, quantity: Floats) -> Floats:
-        """Along the first axis: the value, its two slopes, and its curvatures 11, 12 and 22."""
+    def evaluate(self, quantity: Floats) -> Floats:
+        """Shaped (6, problem): the value, the gradient `g1, g2`, and the Hessian `h11, h12, h22`."""
 
 
 @dataclass(frozen=True)
 class Box(Batch):
-    """A range for each order, with ends that are whole packs. `owner` is the problem that the box belongs to."""
+    """A range for each order, with ends that are whole packs, shaped (product, box). `owner` is each box's problem."""
 
     low: Floats
     high: Floats
@@ -52,16 +52,17 @@ def feasible_boxes(first: OrderLimits, second: OrderLimits) -> Box:
 
 @dataclass(frozen=True)
 class Line(Batch):
-    """A surface along `origin + x * direction`, with `tilt` added to its slope. The surface's probe is passed on."""
+    """A surface along `origin + x * direction`, plus `tie_penalty * x`. Both vectors are (product, problem)."""
 
     surface: Surface
     origin: Floats
     direction: Floats
-    tilt: Floats
+    tie_penalty: Floats
 
-    def probe(self, x: Floats) -> Floats:
-        at = self.surface.probe(self.origin + x * self.direction)
+    def evaluate(self, x: Floats) -> Floats:
+        """Shaped (8, problem): value, slope and curvature along the line, then the surface's gradient and Hessian."""
+        at = self.surface.evaluate(self.origin + x * self.direction)
         first, second = self.direction
-        slope = first * at[1] + second * at[2] + self.tilt
+        slope = first * at[1] + second * at[2] + self.tie_penalty
         curvature = first * first * at[3] + 2 * first * second * at[4] + second * second * at[5]
-        return np.concatenate([[at[0] + self.tilt * x, slope, np.maximum(curvature, 0)], at[1:]])
+        return np.concatenate([[at[0] + self.tie_penalty * x, slope, np.maximum(curvature, 0)], at[1:]])
