@@ -12,8 +12,9 @@ from fractile.schemas.simulate import periods_to_play
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.simulation.substitution import Switching
 from fractile.solver.multi_period import myopic, substitution
-from fractile.solver.multi_period.policy import Policy
-from fractile.solver.multi_period.substitution import JointDemand, SubstitutionHorizon, SubstitutionPlan
+from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.multi_period.plan import OrderingPolicy
+from fractile.solver.multi_period.substitution import SubstitutionHorizon, SubstitutionPlan, joint_demand
 from fractile.solver.substitution import IndependentDemand, SplitDemand, Substitution
 
 _COFFEES = [
@@ -57,13 +58,13 @@ _EXAMPLES: dict[str, Json] = {
 }
 
 
-def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Policy]:
+def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, OrderingPolicy]:
     """The Solution, and what to order at any stocks in any period."""
     first, periods, discount = problem_of([request]), request.periods, request.discount
-    checked = myopic.sold_back(first, discount) if periods is None else first
+    checked = myopic.myopic_period(first, discount) if periods is None else first
     horizon.refuse_unbounded(request.products, checked)
     rates = request.products[0].substitution_rate, request.products[1].substitution_rate
-    problem = SubstitutionHorizon(horizon.terms_of(first), _demand_of(request, first), rates, periods, discount)
+    problem = SubstitutionHorizon(ItemPair.of(first.items), _demand_of(request, first), rates, periods, discount)
     plan = _plan(problem, first)
     assessment = first.assess(plan.order[:, None])
     solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, first.mean_demand)
@@ -72,34 +73,34 @@ def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Po
         solution["levels_by_period"] = [{"period": period, "order_up_to": own} for period, own in levels]
     warnings = horizon.about_limits(
         request.products,
-        problem.terms,
+        problem.items,
         problem.demand.steps(),
         plan,
-        lambda terms: substitution.solve_roughly(replace(problem, terms=terms)),
+        lambda items: substitution.solve_roughly(replace(problem, items=items)),
     )
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
 
 
 def _plan(problem: SubstitutionHorizon, first: Substitution) -> SubstitutionPlan:
     if problem.periods == 1:
-        return myopic.single_switching(first)
-    steady = myopic.steady_plan(problem, first) if problem.periods is None else None
+        return myopic.one_period_substitution(first)
+    steady = myopic.base_stock_plan(problem, first) if problem.periods is None else None
     return steady or substitution.solve(problem)
 
 
-def _demand_of(request: SubstitutionMultiPeriodRequest, problem: Substitution) -> JointDemand:
+def _demand_of(request: SubstitutionMultiPeriodRequest, problem: Substitution) -> joint_demand.PairDemand:
     """The demand of the single-period `problem`, in the form that the recursion takes."""
     single = problem.demand
     if pairs := request.paired_demand:
         count = len(pairs.first)
-        return substitution.Observed(np.array(pairs.first), np.array(pairs.second), np.full(count, 1 / count))
+        return joint_demand.ObservedPairs(np.array(pairs.first), np.array(pairs.second), np.full(count, 1 / count))
     if isinstance(single, SplitDemand):
-        return substitution.split(single.total, single.share)
+        return joint_demand.split_demand(single.total, single.share)
     assert isinstance(single, IndependentDemand)
-    return substitution.Independent((single.laws[0], single.laws[1]))
+    return joint_demand.IndependentPair((single.laws[0], single.laws[1]))
 
 
-def _events_of(request: SubstitutionMultiPeriodRequest, policy: Policy) -> Switching:
+def _events_of(request: SubstitutionMultiPeriodRequest, policy: OrderingPolicy) -> Switching:
     """The single-period model's events, period after period."""
     return replace(
         events_of(request, policy),

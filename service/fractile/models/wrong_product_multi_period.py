@@ -1,4 +1,4 @@
-"""Two confusable products over several periods, from request to Solution."""
+"""The wrong-product model over several periods, from request to Solution."""
 
 from dataclasses import replace
 
@@ -13,8 +13,9 @@ from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.simulation.wrong_product import MixUps
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period import myopic, wrong_product
+from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.lattice import step_of
-from fractile.solver.multi_period.policy import Policy
+from fractile.solver.multi_period.plan import OrderingPolicy
 from fractile.solver.multi_period.wrong_product import WrongProductHorizon
 from fractile.solver.wrong_product import Outcomes, WrongProduct, received_by_outcome
 
@@ -72,12 +73,12 @@ _EXAMPLES: dict[str, Json] = {
 }
 
 
-def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Policy]:
+def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, OrderingPolicy]:
     """The Solution, and what to do at any stocks in any period."""
     first = problem_of([request])
-    horizon.refuse_unbounded(request.products, myopic.bought_early(first, request.discount, request.periods))
+    horizon.refuse_unbounded(request.products, myopic.with_cost_to_end(first, request.discount, request.periods))
     problem = WrongProductHorizon(
-        horizon.terms_of(first),
+        ItemPair.of(first.items),
         (first.demands[0], first.demands[1]),
         (request.products[0].error_probability, request.products[1].error_probability),
         request.periods,
@@ -86,8 +87,8 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
         request.unmet_demand == "lost",
         request.lead_time,
     )
-    one_period, first = first.mean_demand, replace(first, demands=problem.covered)
-    plan = myopic.single_mix_up(first) if request.periods == 1 else wrong_product.solve(problem)
+    one_period, first = first.mean_demand, replace(first, demands=problem.protection_demand)
+    plan = myopic.one_period_wrong_product(first) if request.periods == 1 else wrong_product.solve(problem)
     received = received_by_outcome(plan.order[:, None])
     outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
     assessment = _assess(first, outcomes)
@@ -98,10 +99,10 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Po
     add_outcomes([solution], outcomes, first.fee)
     warnings = horizon.about_limits(
         request.products,
-        problem.terms,
+        problem.items,
         map(step_of, problem.demands),
         plan,
-        lambda terms: wrong_product.solve_roughly(replace(problem, terms=terms)),
+        lambda items: wrong_product.solve_roughly(replace(problem, items=items)),
     )
     if request.recourse_cost is not None and not any(problem.error_probabilities):
         warnings.append(notices.idle_recourse())
@@ -119,7 +120,7 @@ def _assess(first: WrongProduct, outcomes: Outcomes) -> Assessment:
     return Assessment(order, received, received, leftover, unmet, unmet, in_stock)
 
 
-def _events_of(request: WrongProductMultiPeriodRequest, policy: Policy) -> MixUps:
+def _events_of(request: WrongProductMultiPeriodRequest, policy: OrderingPolicy) -> MixUps:
     """The single-period model's events, period after period."""
     return replace(
         events_of(request, policy),

@@ -9,6 +9,8 @@ from fractile.solver.arrays import Batch, Bools, Floats, clip
 
 # 0.3 / 0.1 is a hair below 3, and is still three packs.
 _PACK_SLACK = 4e-15
+# An order that a caller copied from a reply has about thirteen digits, and must still count as feasible.
+_ORDER_SLACK = 1e-11
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class OrderLimits(Batch):
     @classmethod
     def of(cls, minimum: Floats, maximum: Floats, pack: Floats) -> Self:
         return cls(minimum, maximum, pack, np.ones(pack.shape, np.bool_)).within(minimum, maximum)
+
+    @property
+    def has_gap(self) -> Bools:
+        """Whether the minimum rules out orders that the pack alone would allow, by being two packs or more."""
+        return self.low > 1.5 * self.pack
+
+    @property
+    def smallest_order(self) -> Floats:
+        """The least that can be ordered, other than nothing. It is 0 with neither a minimum nor a pack."""
+        return clip(self.low, self.pack, self.high)
 
     def within(self, low: Floats, high: Floats) -> Self:
         """These limits with the range narrowed."""
@@ -45,12 +57,24 @@ class OrderLimits(Batch):
         """The smallest multiple of the pack that is at least `quantity`."""
         return 0.0 - self.round_down(-quantity)
 
+    def round_nearest(self, quantity: Floats) -> Floats:
+        """The multiple of the pack that is closest to `quantity`."""
+        if not self.pack.any():
+            return quantity
+        pack = np.where(self.pack > 0, self.pack, 1.0)
+        rounded = np.rint(quantity / pack) * pack
+        return rounded if self.pack.all() else np.where(self.pack > 0, rounded, quantity)
+
+    def nearest_feasible(self, quantity: Floats) -> Floats:
+        """Zero or the order in the range, whichever is closer to `quantity`."""
+        return np.where(quantity > self.low / 2, clip(self.round_nearest(quantity), self.low, self.high), 0.0)
+
     def neighbours(self, quantity: Floats) -> Floats:
         """The orders of the range just below and just above `quantity`, along a new first axis."""
         return clip(np.array([self.round_down(quantity), self.round_up(quantity)]), self.low, self.high)
 
     def allows(self, quantity: Floats) -> Bools:
         """Whether an order is feasible, to within rounding."""
-        above, below = quantity * (1 + 1e-11), quantity * (1 - 1e-11)
+        above, below = quantity * (1 + _ORDER_SLACK), quantity * (1 - _ORDER_SLACK)
         in_range = (above >= self.low) & (below <= self.high) & (self.round_down(above) >= below)
         return in_range | ((quantity == 0) & self.zero_allowed)

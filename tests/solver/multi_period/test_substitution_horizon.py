@@ -192,7 +192,7 @@ def test_a_product_that_is_never_stocked_does_not_bend_the_cost_of_the_other():
     assert_covers(solve(**request, periods=2, discount=0.9), 1.9 * single["expected_cost"])
 
 
-def test_a_sharp_hollow_between_the_nodes_is_not_overlooked():
+def test_a_sharp_minimum_between_the_nodes_is_not_overlooked():
     products = pair(0.8, unit_cost=0, selling_price=0, shortage_cost=19.5, holding_cost=1.92)
     products[0] |= {"unit_cost": 3.4, "salvage_value": 3.06, "shortage_cost": 10.67}
     request = {"products": products, "total_demand": constant(21_000), "first_share": constant(0.001)}

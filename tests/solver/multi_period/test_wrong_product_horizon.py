@@ -291,7 +291,7 @@ def test_a_minimum_that_stops_the_order_is_reported_with_its_cost():
     ],
     ids=["a fee", "a fee and minimums"],
 )
-def test_the_search_finds_hollows_behind_a_ridge(first, second, horizon, monkeypatch):
+def test_the_search_finds_local_minima_behind_a_ridge(first, second, horizon, monkeypatch):
     terms = {"holding_cost": 0.88, "shortage_cost": 11.3, "pack_size": 1, "error_probability": 0.3}
     request = {"products": [terms | first, terms | second], "periods": 3, **horizon}
     least = solve(**request)["expected_cost"]

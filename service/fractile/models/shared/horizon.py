@@ -1,7 +1,6 @@
 """The steps that both models over several periods take from a request to its Solution."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,16 +15,20 @@ from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.arrays import Floats
 from fractile.solver.item import Assessment
-from fractile.solver.multi_period.plan import Plan, total_weight
-from fractile.solver.multi_period.policy import Policy
-from fractile.solver.multi_period.terms import Pair, Terms
+from fractile.solver.limits import OrderLimits
+from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.multi_period.plan import HorizonPlan, OrderingPolicy, total_weight
 from fractile.solver.problem import SinglePeriod
 
 HorizonRequest = WrongProductMultiPeriodRequest | SubstitutionMultiPeriodRequest
 RequestT = TypeVar("RequestT", WrongProductMultiPeriodRequest, SubstitutionMultiPeriodRequest)
+# Two exact plans whose costs differ by this share of their parts differ only by rounding.
+_SAME_COST = 1e-9
 
 
-def one_by_one(solve: Callable[[RequestT], tuple[Json, Policy]]) -> Callable[[Sequence[RequestT]], list[Answer]]:
+def one_by_one(
+    solve: Callable[[RequestT], tuple[Json, OrderingPolicy]],
+) -> Callable[[Sequence[RequestT]], list[Answer]]:
     """A model's `solve`. Each horizon is an array computation of its own, and its refusal costs the others nothing."""
 
     def answer(request: RequestT) -> Answer:
@@ -45,11 +48,6 @@ def effort_of(request: Any) -> float:
         return np.inf
 
 
-def terms_of(problem: SinglePeriod) -> Pair:
-    """Both products of a batch of one."""
-    return Terms.of(problem.items[0]), Terms.of(problem.items[1])
-
-
 def refuse_unbounded(products: Sequence[ProductTerms], periods: SinglePeriod) -> None:
     """Raise if ordering more never stops paying in one of `periods`."""
     unbounded = periods.unbounded().any(axis=1)
@@ -62,7 +60,7 @@ def solution_of(
     request: HorizonRequest,
     first: SinglePeriod,
     assessment: Assessment,
-    plan: Plan,
+    plan: HorizonPlan,
     demand: Floats,
 ) -> Json:
     """A Solution up to its cost breakdown. `assessment` is of the `first` period, and `demand` is one period's mean."""
@@ -80,14 +78,16 @@ def solution_of(
     return solution
 
 
-def finish(solution: Json, request: HorizonRequest, first: SinglePeriod, plan: Plan, warnings: Sequence[Json]) -> Json:
+def finish(
+    solution: Json, request: HorizonRequest, first: SinglePeriod, plan: HorizonPlan, warnings: Sequence[Json]
+) -> Json:
     """Add the explanation, and the warnings of any horizon ahead of the model's own."""
     periods = request.periods
     span = "without end" if periods is None else f"over {periods} periods" if periods > 1 else "over one period"
     sentences = explain.pair(solution, cost_of=f" for the plan {span}")
     solution["explanation"] = sentences if periods == 1 else f"{sentences} {_scope_sentence(request)}"
     found = notices.about_products(request.products)
-    if not plan.on_target:
+    if not plan.is_accurate:
         found.append(notices.approximate(solution["error_estimate"]))
     for name, share in first.negative_shares(plan.order[:, None]).items():
         if share.item() > notices.NEGATIVE_SHARE_ALLOWED:
@@ -112,22 +112,19 @@ def _without_effect(request: HorizonRequest) -> Iterator[Json]:
 
 def about_limits(
     products: Sequence[ProductTerms],
-    terms: Pair,
+    items: ItemPair,
     demand_steps: Iterable[float | None],
-    plan: Plan,
-    rough: Callable[[Pair], Plan],
+    plan: HorizonPlan,
+    rough: Callable[[ItemPair], HorizonPlan],
 ) -> list[Json]:
-    """What minimums and packs do, from a `rough` plan without them. It is said only where it is beyond both errors."""
+    """Warnings of what minimums and packs cost, where a `rough` plan without them saves more than both errors."""
     limited = [_is_limited(*own) for own in zip(products, demand_steps, strict=True)]
     if not any(limited):
         return []
-    first, second = (
-        replace(own, low=0.0, pack=0.0, high=np.inf if product.max_order is None else product.max_order)
-        for own, product in zip(terms, products, strict=True)
-    )
-    free = rough((first, second))
+    maximum = np.array([np.inf if product.max_order is None else product.max_order for product in products], float)
+    free = rough(items.with_limits(OrderLimits.of(np.zeros(2), maximum, np.zeros(2))))
     extra = plan.cost - free.cost
-    sure = extra - (plan.error or 0) - (free.error or 0) - 1e-9 * np.abs(plan.parts).sum()
+    sure = extra - (plan.error or 0) - (free.error or 0) - _SAME_COST * np.abs(plan.parts).sum()
     found = [
         notices.zero_by_limit(product_path(products, index), product, free.order[index])
         for index, product in enumerate(products)

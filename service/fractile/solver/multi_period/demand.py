@@ -17,8 +17,15 @@ from fractile.solver.distributions import (
     Poisson,
 )
 from fractile.solver.multi_period.lattice import step_of
+from fractile.solver.multi_period.tolerances import NEAR_NODE
 
+# Demand beyond a tail of this probability does not count in the size of a grid.
 _RARE = 1e-9
+# The tails that evenly spaced edges leave to those spaced by probability, and the tails that a convolution pools.
+_UNCOMMON, _POOLED_TAIL = 1e-3, 1e-8
+# A smaller probability is the rounding of a difference or of an FFT.
+_MASS_ROUNDING = 1e-15
+# These bound the memory of a convolution: the cells of one period's demand, and of the sum.
 _MOST_CELLS = 1 << 16
 _MOST_CELLS_OF_SUM = 1 << 20
 
@@ -29,18 +36,18 @@ def quantile_above(demand: Distribution, probability: float) -> float:
 
 
 def span(demand: Distribution, rare: float = _RARE) -> tuple[float, float]:
-    """The least and the most that demand is, but for a `rare` chance at either end."""
+    """The quantiles of demand at `rare` and at `1 - rare`."""
     return quantile_above(demand, 1 - rare), quantile_above(demand, rare)
 
 
-def most_over(demand: Distribution, periods: float) -> float:
-    """A generous bound on the total demand of several periods."""
+def total_demand_bound(demand: Distribution, periods: float) -> float:
+    """A generous bound on the total demand of several periods: one at its highest, and the rest 6 sd above the mean."""
     mean, sd = demand.mean.item(), demand.sd.item()
     generous = (periods - 1) * mean + 6 * sd * math.sqrt(periods - 1) + quantile_above(demand, _RARE)
     return max(min(generous, periods * demand.high.item()), 0.0)
 
 
-def own_atoms(demand: Distribution, most: int) -> tuple[Floats, Floats] | None:
+def atoms_if_few(demand: Distribution, most: int) -> tuple[Floats, Floats] | None:
     """The values and their probabilities, if demand takes no more than `most` values."""
     if not isinstance(demand, Discrete) or demand.atom_count().item() > most:
         return None
@@ -48,15 +55,19 @@ def own_atoms(demand: Distribution, most: int) -> tuple[Floats, Floats] | None:
     return values.ravel(), masses.ravel()
 
 
-def condensed(demand: Distribution, edges: Floats) -> tuple[Floats, Floats]:
-    """One atom at the mean of each cell between ascending edges and of both tails. The loss at an edge is kept."""
-    if atoms := own_atoms(demand, edges.size + 1):
+def discretised(demand: Distribution, edges: Floats) -> tuple[Floats, Floats]:
+    """Values and probabilities: an atom at the conditional mean of each cell between ascending edges, and of each tail.
+
+    The loss function `n(y) = E[(D - y)+]` stays exact at every edge, since a cell from `a` to `b` has
+    `E[D - a; a < D <= b] = n(a) - n(b) - (b - a) P(D > b)`.
+    """
+    if atoms := atoms_if_few(demand, edges.size + 1):
         return atoms
     loss, sf, _ = (part.ravel() for part in demand.tail(edges[:, None]))
     mass = -np.diff(np.concatenate([[1.0], sf, [0.0]]))
     below = demand.mean.item() - edges[0] - loss[0]
     excess = np.concatenate([[below], -np.diff(loss) - np.diff(edges) * sf[1:], loss[-1:]])
-    start, used = np.concatenate([edges[:1], edges]), mass > 1e-15
+    start, used = np.concatenate([edges[:1], edges]), mass > _MASS_ROUNDING
     values = start + excess / np.where(used, mass, 1.0)
     values = clip(values, np.concatenate([[-np.inf], edges]), np.concatenate([edges, [np.inf]]))
     return values[used], mass[used]
@@ -64,16 +75,19 @@ def condensed(demand: Distribution, edges: Floats) -> tuple[Floats, Floats]:
 
 def edges_across(demand: Distribution, count: int) -> Floats:
     """About `count` edges: evenly spaced where demand is common, and by probability into its peaks and tails."""
-    even = np.linspace(*span(demand, 1e-3), 3 * count // 4)
+    even = np.linspace(*span(demand, _UNCOMMON), 3 * count // 4)
     by_probability = demand.isf(special.ndtr(np.linspace(-5.5, 5.5, count // 4))[:, None]).ravel()
     return np.unique(np.concatenate([even, by_probability]))
 
 
 def on_lattice(demand: Distribution, step: float, first: int, last: int) -> tuple[int, Floats]:
-    """Probabilities of multiples of `step` that keep the loss from `first` to `last`, and where the multiples start."""
-    values, masses = condensed(demand, np.arange(first, last + 1, dtype=np.float64) * step)
+    """Demand moved onto the multiples of `step`: the lowest multiple, and the probabilities from there up.
+
+    Each atom is shared between its two neighbours, so the loss function stays exact at multiples `first` to `last`.
+    """
+    values, masses = discretised(demand, np.arange(first, last + 1, dtype=np.float64) * step)
     position = clip(values / step, 2 * first - last - 1, 2 * last - first + 1)
-    position = np.where(np.abs(position - np.rint(position)) < 1e-7, np.rint(position), position)
+    position = np.where(np.abs(position - np.rint(position)) < NEAR_NODE, np.rint(position), position)
     below = np.floor(position)
     start, upper = int(below.min()), masses * (position - below)
     index = (below - start).astype(np.intp)
@@ -90,7 +104,7 @@ def total_over(demand: Distribution, periods: int) -> Distribution:
         return type(demand).of(mean)
     if isinstance(demand, Normal | Gamma | NegativeBinomial):
         return type(demand).of(mean, sd)
-    low, high = (demand.low.item(), demand.high.item()) if demand.high < np.inf else span(demand, 1e-8)
+    low, high = (demand.low.item(), demand.high.item()) if demand.high < np.inf else span(demand, _POOLED_TAIL)
     if low == high:
         return Constant.of(mean)
     cells, step = min(_MOST_CELLS, _MOST_CELLS_OF_SUM // periods), step_of(demand)
@@ -101,4 +115,4 @@ def total_over(demand: Distribution, periods: int) -> Distribution:
     padded = fft.next_fast_len(size, real=True)
     total = fft.irfft(fft.rfft(masses, padded) ** periods, padded)[:size]
     values = (periods * start + np.arange(size, dtype=np.float64)) * step
-    return Empirical.of(values[None], np.where(total > 1e-15 * total.max(), total, 0.0)[None])
+    return Empirical.of(values[None], np.where(total > _MASS_ROUNDING * total.max(), total, 0.0)[None])

@@ -8,15 +8,16 @@ import numpy as np
 
 from fractile.solver.arrays import Floats
 from fractile.solver.distributions import Constant, Distribution, Empirical
+from fractile.solver.multi_period.tolerances import ROUNDING
 
+# Four decimal places. A finer step would need more nodes than any grid has.
 _LARGEST_DENOMINATOR = 10_000
-_ROUNDING = 1e-13
 
 
 def as_fraction(value: float) -> Fraction | None:
     """The simple fraction that a number was meant to be, such as 1/10 for 0.1."""
     fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    return fraction if abs(fraction - value) <= _ROUNDING * abs(value) else None
+    return fraction if abs(fraction - value) <= ROUNDING * abs(value) else None
 
 
 def common_step(values: Iterable[float | None] | Floats) -> float | None:
@@ -42,7 +43,7 @@ def _divisor(rest: Floats) -> float | None:
         top = math.gcd(step.numerator * other.denominator, other.numerator * step.denominator)
         step = Fraction(top, step.denominator * other.denominator)
         multiples = rest[1:] / float(step)
-        rest = rest[1:][np.abs(multiples - np.rint(multiples)) > _ROUNDING * multiples]
+        rest = rest[1:][np.abs(multiples - np.rint(multiples)) > ROUNDING * multiples]
     return float(step)
 
 

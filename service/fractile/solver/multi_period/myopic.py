@@ -1,4 +1,4 @@
-"""The horizons that a single-period solver answers: one period, and an endless one that never needs to look ahead."""
+"""The horizons that a single-period solver answers: one period, and an infinite one whose myopic policy is optimal."""
 
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -6,17 +6,17 @@ from typing import TypeVar
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
-from fractile.solver.item import cost_parts
-from fractile.solver.multi_period.plan import TARGET_ACCURACY
+from fractile.solver.item import CostPart, cost_parts
 from fractile.solver.multi_period.substitution import SubstitutionHorizon, SubstitutionPlan
-from fractile.solver.multi_period.terms import per_product
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY
 from fractile.solver.multi_period.wrong_product import WrongProductPlan
 from fractile.solver.problem import SinglePeriod
 from fractile.solver.substitution import Substitution
 from fractile.solver.wrong_product import WrongProduct
 
 ProblemT = TypeVar("ProblemT", bound=SinglePeriod)
-_SINGLE_PERIOD_ACCURACY = 1e-6
+# A smaller chance of negative demand is the rounding of a distribution function.
+_NEVER = 1e-12
 
 
 def at_stocks(problem: ProblemT, stock: Floats) -> ProblemT:
@@ -25,7 +25,7 @@ def at_stocks(problem: ProblemT, stock: Floats) -> ProblemT:
     return replace(many, items=tuple(replace(item, on_hand=own) for item, own in zip(many.items, stock, strict=True)))
 
 
-def bought_early(problem: ProblemT, discount: float, periods: int) -> ProblemT:
+def with_cost_to_end(problem: ProblemT, discount: float, periods: int) -> ProblemT:
     """A batch of one, repeated for each period, with what a unit bought then and never used costs by the end."""
     many, weight = problem.take(np.zeros(periods, np.intp)), discount ** np.arange(periods)
     items = (
@@ -35,14 +35,14 @@ def bought_early(problem: ProblemT, discount: float, periods: int) -> ProblemT:
     return replace(many, items=tuple(items))
 
 
-def sold_back(problem: Substitution, discount: float) -> Substitution:
-    """One period of an endless plan, from empty stock. A leftover saves buying a unit a period later."""
+def myopic_period(problem: Substitution, discount: float) -> Substitution:
+    """One period of an infinite horizon, from empty stock: a leftover is worth `discount * unit_cost`."""
     items = (replace(item, on_hand=np.zeros(1), salvage_value=discount * item.unit_cost) for item in problem.items)
     return replace(problem, items=tuple(items))
 
 
 @dataclass(frozen=True)
-class OnePeriod:
+class SinglePeriodPolicy:
     """The policy of a horizon of one period."""
 
     problem: SinglePeriod
@@ -58,7 +58,7 @@ class OnePeriod:
 
 
 @dataclass(frozen=True)
-class BaseStock:
+class BaseStockPolicy:
     """The policy that orders up to the same levels, shaped (2, 1), in every period."""
 
     levels: Floats
@@ -70,38 +70,37 @@ class BaseStock:
         return np.zeros(stock.shape[1], np.bool_)
 
 
-def single_mix_up(problem: WrongProduct) -> WrongProductPlan:
+def one_period_wrong_product(problem: WrongProduct) -> WrongProductPlan:
     """The plan of a horizon of one period."""
     order, parts, error = _solved(problem)
-    outcomes = problem.outcomes(order[:, None])
-    return WrongProductPlan(
-        order, parts, error, OnePeriod(problem), outcomes.cost_if_kept[:, 0], outcomes.corrected[:, 0]
-    )
+    policy, outcomes = SinglePeriodPolicy(problem), problem.outcomes(order[:, None])
+    return WrongProductPlan(order, parts, error, policy, outcomes.cost_if_kept[:, 0], outcomes.corrected[:, 0])
 
 
-def single_switching(problem: Substitution) -> SubstitutionPlan:
+def one_period_substitution(problem: Substitution) -> SubstitutionPlan:
     """The plan of a horizon of one period."""
     order, parts, error = _solved(problem)
-    policy, empty = OnePeriod(problem), not any(item.on_hand.item() for item in problem.items)
+    policy, empty = SinglePeriodPolicy(problem), not any(item.on_hand.item() for item in problem.items)
     return SubstitutionPlan(order, parts, error, policy, order[None] if empty else policy.order(0, np.zeros((2, 1))).T)
 
 
 def _solved(problem: SinglePeriod) -> tuple[Floats, Floats, float | None]:
-    """The best order of a batch of one, the parts of its cost, and the error if that is not negligible."""
+    """The best order of a batch of one, the parts of its cost, and the error if the cost is approximate."""
     optimum = problem.optimise()
     assessment = problem.assess(optimum.quantity)
     parts, error = cost_parts(problem.items, assessment)[:, 0], float(np.sum(optimum.gap + assessment.error))
-    negligible = _SINGLE_PERIOD_ACCURACY * abs(parts.sum()) + 100 * problem.rounding(optimum.quantity).item()
-    return optimum.quantity[:, 0], parts, error if error > negligible else None
+    approximate = problem.is_approximate(optimum.quantity, parts.sum(), np.array(error)).item()
+    return optimum.quantity[:, 0], parts, error if approximate else None
 
 
-def steady_plan(problem: SubstitutionHorizon, single: Substitution) -> SubstitutionPlan | None:
-    """The endless plan that orders up to the best levels of `sold_back`, if they can be reached in every period.
+def base_stock_plan(problem: SubstitutionHorizon, single: Substitution) -> SubstitutionPlan | None:
+    """The infinite-horizon plan that orders up to the best levels of `myopic_period`, if every period can reach them.
 
-    No period can cost less than that one does, so a plan that always reaches its levels is optimal.
+    No period can cost less than that one does, so a plan that always reaches its levels is optimal. With `C` the cost
+    of that period, the plan costs `C / (1 - discount) - unit_cost . on_hand`.
     """
-    steady, weight = sold_back(single, problem.discount), 1 / (1 - problem.discount)
-    limited = any(terms.smallest_order or terms.high < np.inf for terms in problem.terms)
+    steady, weight = myopic_period(single, problem.discount), 1 / (1 - problem.discount)
+    limited = problem.items.limits.smallest_order.any() or (problem.items.limits.high < np.inf).any()
     if limited or any((item.unmet_cost + item.leftover_cost < 0).any() for item in steady.items):
         return None
     order, parts, error = _solved(steady)
@@ -109,18 +108,21 @@ def steady_plan(problem: SubstitutionHorizon, single: Substitution) -> Substitut
     if (stock > levels).any():
         return None
     parts *= weight
-    parts[0], parts[4] = parts[0] + parts[4] - per_product(problem.terms, "unit_cost") @ stock[:, 0], 0.0
+    # Nothing is really sold back: a leftover lowers the next purchase, as the opening stock lowers the first.
+    parts[CostPart.PURCHASE] += parts[CostPart.SALVAGE]
+    parts[CostPart.PURCHASE] -= problem.items.unit_cost @ stock[:, 0]
+    parts[CostPart.SALVAGE] = 0.0
     error = weight * ((error or 0.0) + _cost_of_returns(problem, steady, levels))
-    if error > TARGET_ACCURACY * abs(parts.sum()):
+    if error > GRID_ACCURACY * abs(parts.sum()):
         return None
-    exact = error <= _SINGLE_PERIOD_ACCURACY * abs(parts.sum())
-    return SubstitutionPlan(order - stock[:, 0], parts, None if exact else error, BaseStock(levels), levels.T)
+    exact = not steady.is_approximate(levels, parts.sum(), np.array(error)).item()
+    return SubstitutionPlan(order - stock[:, 0], parts, None if exact else error, BaseStockPolicy(levels), levels.T)
 
 
 def _cost_of_returns(problem: SubstitutionHorizon, steady: Substitution, levels: Floats) -> float:
     """A bound on what a period loses because demand below zero has left the stock above its level."""
     chance = sum(share.item() for share in steady.negative_shares(levels).values())
-    if chance < 1e-12:
+    if chance < _NEVER:
         return 0.0
     deepest = np.maximum(-problem.demand.spans(min(chance, 1.0) / 20)[0], 0)
-    return float(chance * deepest.sum() * per_product(problem.terms, "money_per_unit").max())
+    return float(chance * deepest.sum() * problem.items.money_per_unit.max())

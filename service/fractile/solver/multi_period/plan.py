@@ -1,25 +1,37 @@
 """What solving a horizon gives."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from fractile.solver.arrays import Floats
-from fractile.solver.multi_period.policy import Policy
+from fractile.solver.arrays import Bools, Floats
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY
 
-TARGET_ACCURACY = 1e-3
+
+class OrderingPolicy(Protocol):
+    """The decisions of a plan, for a simulation to play out. Stocks and quantities are shaped (2, runs).
+
+    Stocks may be any real numbers. Periods count from 0, and the policy of an infinite horizon ignores them.
+    """
+
+    def order(self, period: int, stock: Floats) -> Floats:
+        """A feasible order for each pair of stocks."""
+
+    def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
+        """For each run, whether to pay the fee and get what was ordered. `stock` is as it was before the delivery."""
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The first order, and the discounted cost of the whole horizon.
+class HorizonPlan:
+    """The first order, shaped (2,), and the horizon's discounted cost in `parts`, shaped (`CostPart`,).
 
-    `parts` are those of `item.cost_parts`. `error` is None for an exact result, and otherwise bounds that of the cost.
-    One below `negligible` is on target even where the cost is zero.
+    `error` is None for an exact result, and otherwise estimates that of the cost. An error below `negligible` meets
+    the promised accuracy even where the cost is zero.
     """
 
     order: Floats
     parts: Floats
     error: float | None
-    policy: Policy
+    policy: OrderingPolicy
     negligible: float = field(default=0.0, kw_only=True)
 
     @property
@@ -27,11 +39,11 @@ class Plan:
         return float(self.parts.sum())
 
     @property
-    def on_target(self) -> bool:
+    def is_accurate(self) -> bool:
         """Whether the cost is as accurate as promised."""
-        return self.error is None or self.error <= TARGET_ACCURACY * abs(self.cost) + self.negligible
+        return self.error is None or self.error <= GRID_ACCURACY * abs(self.cost) + self.negligible
 
 
 def total_weight(discount: float, periods: int | None) -> float:
-    """The sum of the periods' weights. With no `periods` the horizon is endless."""
+    """The sum of `discount^t` over the periods. With no `periods` the horizon is infinite."""
     return 1 / (1 - discount) if periods is None else sum(discount**period for period in range(periods))

@@ -4,27 +4,31 @@ import numpy as np
 from scipy import fft, sparse
 
 from fractile.solver.arrays import Floats, clip
+from fractile.solver.multi_period.interpolation import Grid
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon
-from fractile.solver.multi_period.tables import Axes
+from fractile.solver.multi_period.tolerances import ON_NODE
 
-_FEW_POINTS = 5000
-_MOST_POINTS_TIMES_NODES = 4e7
+# Leftovers are summed point by point if the points, and the points times the nodes, are no more than these.
+_FEW_POINTS, _MOST_POINTS_TIMES_NODES = 5000, 4e7
+# That sum takes this many elements at a time, to bound its memory.
 _BLOCK = 100_000
+# A point with less probability is below the rounding of an FFT, and would only widen the kernel.
+_NEVER = 1e-16
 
 
 class CarryOver:
     """Takes means over one period's demand, and moves probabilities forwards by the same weights.
 
-    `leftover` is each product's mean leftover at each pair of levels, and `spare` is what each would have left if
-    nobody switched, at its own levels. Between them they give every part of a period's cost.
+    `leftover`, shaped (2, first levels, second levels), is each product's expected leftover. `surplus` is
+    `E[(y - D)+]` at each product's own levels. Between them they give every part of a period's cost.
     """
 
-    def __init__(self, problem: SubstitutionHorizon, axes: Axes) -> None:
+    def __init__(self, problem: SubstitutionHorizon, axes: Grid) -> None:
         self.shape, self.transforms = (axes[0].size, axes[1].size), 0
         steps = [axis.nodes[1] for axis in axes]
         first, second, mass = map(np.ravel, problem.demand.points((axes[0].nodes, axes[1].nodes), problem.rates))
         nodes, rates = (axes[0].nodes, axes[1].nodes), problem.rates
-        self.spare = _spare(first[None], mass, nodes[0])[0], _spare(second[None], mass, nodes[1])[0]
+        self.surplus = _surplus(first[None], mass, nodes[0])[0], _surplus(second[None], mass, nodes[1])[0]
         few = mass.size <= _FEW_POINTS and mass.size * sum(self.shape) <= _MOST_POINTS_TIMES_NODES
         summed = _summed_leftover(first, second, mass, rates, nodes) if few else None
         first, second = _folded(first, second, rates, (nodes[0][-1], nodes[1][-1]))
@@ -40,7 +44,7 @@ class CarryOver:
         if summed is None:
             summed = np.array([self._convolved(first) * steps[0], self._convolved(second) * steps[1]])
         self.leftover = summed
-        self._landing = _landing(first.ravel(), second.ravel(), self.shape)
+        self._interpolation = _interpolation(first.ravel(), second.ravel(), self.shape)
 
     @property
     def size(self) -> int:
@@ -49,7 +53,7 @@ class CarryOver:
 
     def mean(self, values: Floats) -> Floats:
         """At each pair of levels, the mean of a function of the leftovers."""
-        return self._convolved((self._landing @ values.ravel()).reshape(self._net_shape))
+        return self._convolved((self._interpolation @ values.ravel()).reshape(self._net_shape))
 
     def next_mass(self, level_mass: Floats) -> Floats:
         """The probabilities of the leftovers, from those of the levels."""
@@ -57,7 +61,7 @@ class CarryOver:
         placed = np.zeros(self._padded)
         placed[self._valid] = level_mass
         net = fft.irfft2(fft.rfft2(placed) * self._spectrum.conj(), self._padded)
-        return (net[: self._net_shape[0], : self._net_shape[1]].ravel() @ self._landing).reshape(self.shape)
+        return (net[: self._net_shape[0], : self._net_shape[1]].ravel() @ self._interpolation).reshape(self.shape)
 
     def _convolved(self, net_values: Floats) -> Floats:
         self.transforms += 1
@@ -67,8 +71,8 @@ class CarryOver:
         return fft.irfft(rows, self._padded[1])[:, self._valid[1]].copy()
 
 
-def _spare(demands: Floats, mass: Floats, nodes: Floats) -> Floats:
-    """For each row of demands, what is left of each level on average."""
+def _surplus(demands: Floats, mass: Floats, nodes: Floats) -> Floats:
+    """`E[(y - D)+]`, shaped (rows, nodes), for demands shaped (rows, points) with probabilities `mass`."""
     width = nodes.size + 1
     cell = clip(np.ceil(demands / nodes[1]), 0, nodes.size).astype(np.intp) + width * np.arange(len(demands))[:, None]
     met, sold = (
@@ -86,7 +90,7 @@ def _summed_leftover(
     def left(own: Floats, other: Floats, rate: float, own_nodes: Floats, other_nodes: Floats) -> Floats:
         blocks = np.array_split(other_nodes[:, None], 1 + other_nodes.size * mass.size // _BLOCK)
         asked = (own + rate * np.maximum(other - block, 0) for block in blocks if block.size)
-        return np.concatenate([_spare(each, mass, own_nodes) for each in asked])
+        return np.concatenate([_surplus(each, mass, own_nodes) for each in asked])
 
     return np.array([left(first, second, rates[1], *nodes).T, left(second, first, rates[0], nodes[1], nodes[0])])
 
@@ -94,7 +98,7 @@ def _summed_leftover(
 def _folded(
     first: Floats, second: Floats, rates: tuple[float, float], tops: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """Demands within the grid that leave the same stocks: past the top, those who switch are the other's own."""
+    """Demands within the grid that leave the same stocks: past the top, substitution counts as the other's demand."""
     first_overflow, second_overflow = np.maximum(first - tops[0], 0), np.maximum(second - tops[1], 0)
     first, second = first + rates[1] * second_overflow, second + rates[0] * first_overflow
     return np.minimum(first, tops[0]), np.minimum(second, tops[1])
@@ -105,9 +109,9 @@ def _kernel(first: Floats, second: Floats, mass: Floats, shape: tuple[int, int])
 
     Each goes to the corners of a triangle whose long side keeps the sum of the demands. The cost has its kink there.
     """
-    used = mass > 1e-16
+    used = mass > _NEVER
     position = np.maximum([first[used], second[used]], -np.array(shape)[:, None])
-    cell = np.floor(position + 1e-9)
+    cell = np.floor(position + ON_NODE)
     (down, across), mass = position - cell, mass[used]
     start = cell.min(axis=1)
     row, column = (cell - start[:, None]).astype(np.intp)
@@ -118,8 +122,11 @@ def _kernel(first: Floats, second: Floats, mass: Floats, shape: tuple[int, int])
     return np.reshape(kernel, (height, width)), start.astype(int).tolist()
 
 
-def _landing(first: Floats, second: Floats, shape: tuple[int, int]) -> sparse.csr_array:
-    """Reads a table at leftovers given in steps. Only one is ever between nodes: the other product has run out."""
+def _interpolation(first: Floats, second: Floats, shape: tuple[int, int]) -> sparse.csr_array:
+    """The matrix, shaped (points, nodes), that interpolates a flattened table at leftovers given in steps.
+
+    A row has two entries: a leftover lies between nodes only after substitution, when the other product has run out.
+    """
     first, second = np.minimum(first, shape[0] - 1), np.minimum(second, shape[1] - 1)
     row, column = first.astype(np.int32), second.astype(np.int32)
     cell = row * shape[1] + column

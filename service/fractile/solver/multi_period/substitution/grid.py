@@ -6,45 +6,48 @@ from collections.abc import Sequence
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
+from fractile.solver.multi_period.interpolation import Grid, GridAxis
 from fractile.solver.multi_period.lattice import as_fraction, common_step
-from fractile.solver.multi_period.substitution.ordering import dips_around, rounding_in
+from fractile.solver.multi_period.substitution.ordering import dips_around
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon
 from fractile.solver.multi_period.substitution.recursion import Recursion
-from fractile.solver.multi_period.tables import Axes, Axis
-from fractile.solver.multi_period.terms import Terms, per_product
+from fractile.solver.multi_period.tolerances import ON_NODE
+from fractile.solver.numerics import ties
 
 # The coarsest grid has from half this many cells to this many on each axis.
 _FIRST_CELLS = 72
-_MOST_FITS = 12
-_MOST_WORK = 2e8
+# The tops of the first grid are moved at most this often, and more boldly once this many elements are transformed.
+_MOST_FITS, _MOST_WORK = 12, 2e8
+# The periods for which a unit is followed on an infinite horizon.
 _LONGEST_WAIT = 500
-_RARE = 1e-11
+# Tails of demand: one too thin to change an exact cost, and one of negative demand, for which an axis leaves room.
+_RARE, _RARE_RETURN = 1e-11, 1e-4
+# The first tops are quantiles of demand, with a stockout probability that follows the costs within this range.
+_LEAST_STOCKOUT, _MOST_STOCKOUT = 1e-7, 0.02
+# A level is not in use if it has less than this share of the mean mass of a line of the grid.
 _RARELY_VISITED = 1e-6
 
 
-def even_axes(tops: Floats, steps: Floats) -> Axes:
+def even_axes(tops: Floats, steps: Floats) -> Grid:
     """Axes from zero to at least `tops`."""
-    first, second = (
-        Axis(np.arange(max(math.ceil(top / step - 1e-9), 1) + 1) * step) for top, step in zip(tops, steps, strict=True)
-    )
-    return first, second
+    cells = np.maximum(np.ceil(tops / steps - ON_NODE), 1)
+    return GridAxis(np.arange(cells[0] + 1) * steps[0]), GridAxis(np.arange(cells[1] + 1) * steps[1])
 
 
 def exact_lattice(problem: SubstitutionHorizon) -> tuple[Floats, Floats] | None:
     """The tops and steps of a grid that holds every stock that a best policy can reach, if there is one."""
     least, most = problem.demand.spans(_RARE)
-    steps = [
-        common_step([step, terms.on_hand, (terms.pack or None) if terms.high else 0])
-        for step, terms in zip(problem.demand.steps(), problem.terms, strict=True)
-    ]
+    limits = problem.items.limits
+    sizes = zip(problem.demand.steps(), problem.items.on_hand, limits.pack, limits.high, strict=True)
+    steps = [common_step([step, on_hand, (pack or None) if high else 0]) for step, on_hand, pack, high in sizes]
     if least.min() < 0 or None in map(as_fraction, problem.rates):
         return None
-    # Those who switch leave fractions of a unit behind, and finer ones with every period.
+    # Substitution leaves fractions of a unit behind, and finer ones with every period.
     for _ in range(problem.periods - 1 if problem.periods else 64):
         if steps[0] is None or steps[1] is None:
             return None
         steps = [common_step([steps[own], problem.rates[1 - own] * (steps[1 - own] or 0)]) for own in (0, 1)]
-    tops = [_highest_level(problem, *own) for own in zip(problem.terms, _asked(problem, most), strict=True)]
+    tops = [_highest_level(problem, *own) for own in enumerate(_with_substitution(problem, most))]
     # Demand past the top would be folded into the other product's, where it need not fall on a node.
     return None if None in steps else (np.maximum(tops, most), np.array([step or 1.0 for step in steps]))
 
@@ -55,30 +58,32 @@ def is_overstocked(problem: SubstitutionHorizon) -> bool:
     return bool((problem.opening_stock[:, 0] > 3 * usual).any())
 
 
-def _asked(problem: SubstitutionHorizon, demands: Floats) -> Floats:
+def _with_substitution(problem: SubstitutionHorizon, demands: Floats) -> Floats:
     """What can be asked of each product when the other has nothing."""
     demands = np.maximum(demands, 0)
     return demands + (demands * problem.rates)[::-1]
 
 
-def _highest_level(problem: SubstitutionHorizon, terms: Terms, asked: float) -> float:
+def _highest_level(problem: SubstitutionHorizon, index: int, asked: float) -> float:
     """Stock past one period's needs and two minimums could as well be bought later, unless the maximum forbids it."""
-    if not terms.high:
-        return terms.on_hand
-    enough, periods = asked + 2 * terms.smallest_order, problem.periods
-    if periods and terms.salvage_value > terms.unit_cost + terms.holding_cost:
-        return terms.on_hand + periods * terms.high
-    if terms.high < enough:
-        ahead = _longest_wait(problem, terms) * asked + 2 * terms.smallest_order if asked else 0
-        enough = min(ahead, terms.on_hand + (periods or math.inf) * terms.high)
-    return max(enough, terms.on_hand)
+    items, limits, periods = problem.items, problem.items.limits, problem.periods
+    on_hand, high, lot = items.on_hand.item(index), limits.high.item(index), limits.smallest_order.item(index)
+    if not high:
+        return on_hand
+    if periods and (items.salvage_value > items.unit_cost + items.holding_cost)[index]:
+        return on_hand + periods * high
+    enough = asked + 2 * lot
+    if high < enough:
+        ahead = _longest_wait(problem, index) * asked + 2 * lot if asked else 0
+        enough = min(ahead, on_hand + (periods or math.inf) * high)
+    return max(enough, on_hand)
 
 
-def _longest_wait(problem: SubstitutionHorizon, terms: Terms) -> float:
+def _longest_wait(problem: SubstitutionHorizon, index: int) -> float:
     """The periods after which a unit that is still unsold has cost more than any sale can bring."""
-    gain = per_product(problem.terms, "selling_price").max() + per_product(problem.terms, "shortage_cost").max()
+    gain = problem.items.selling_price.max() + problem.items.shortage_cost.max()
     weights = problem.discount ** np.arange(1 + (problem.periods or _LONGEST_WAIT))
-    spent = terms.unit_cost + terms.holding_cost * weights[:-1].cumsum()
+    spent = problem.items.unit_cost[index] + problem.items.holding_cost[index] * weights[:-1].cumsum()
     too_long = np.flatnonzero(spent > gain * weights[1:])
     return too_long[0] + 1.0 if too_long.size else problem.periods or math.inf
 
@@ -106,66 +111,63 @@ def coarsest(problem: SubstitutionHorizon, precision: float) -> Recursion:
 
 
 def _first_tops(problem: SubstitutionHorizon) -> Floats:
-    overage = min(
-        terms.holding_cost
-        + terms.unit_cost
-        - max(problem.discount * terms.unit_cost, terms.salvage_value * bool(problem.periods))
-        for terms in problem.terms
-    )
-    rare = overage / per_product(problem.terms, "money_per_unit").max() / 4
-    least, most = problem.demand.spans(min(max(rare, 1e-7), 0.02))
-    tops = np.maximum(
-        _asked(problem, most) + 2 * per_product(problem.terms, "smallest_order"), problem.opening_stock[:, 0]
-    )
-    for own, terms in enumerate(problem.terms):
-        if problem.periods and terms.high < math.inf and terms.salvage_value > terms.unit_cost + terms.holding_cost:
-            tops[own] = max(tops[own], terms.on_hand + terms.high)
+    """A first guess: the demand well past the critical fractile, substitution included, and two smallest orders."""
+    items, limits, finite = problem.items, problem.items.limits, bool(problem.periods)
+    regained = np.maximum(problem.discount * items.unit_cost, items.salvage_value * finite)
+    rare = (items.holding_cost + items.unit_cost - regained).min() / items.money_per_unit.max() / 4
+    least, most = problem.demand.spans(min(max(rare, _LEAST_STOCKOUT), _MOST_STOCKOUT))
+    tops = np.maximum(_with_substitution(problem, most) + 2 * limits.smallest_order, items.on_hand)
+    # Stock that is worth more than it costs is bought up to the limit.
+    profitable = finite & (limits.high < math.inf) & (items.salvage_value > items.unit_cost + items.holding_cost)
+    tops = np.where(profitable, np.maximum(tops, items.on_hand + limits.high), tops)
     tops = np.maximum(1.1 * (tops - np.minimum(least, 0)), problem.demand.means)
     return np.where(tops > 0, tops, tops.max() or 1.0)
 
 
 def _highest_needed(recursion: Recursion) -> Floats:
     """The highest levels that the policy visits, or that a finer grid might prefer to its levels from empty stock."""
-    problem, schedule = recursion.problem, recursion.schedule
-    mass = recursion.walk.level_mass
+    problem, policy = recursion.problem, recursion.policy
+    mass = recursion.forward_pass.level_mass
     used = np.abs(mass) > _RARELY_VISITED * mass.sum() / mass.size**0.5
     steps = np.array([axis.nodes[1] for axis in recursion.axes])
-    within = [axis.nodes <= terms.high for axis, terms in zip(recursion.axes, problem.terms, strict=True)]
-    for costs, levels in zip(schedule.level_costs, schedule.levels, strict=True):
-        rows, columns = np.nonzero(_lowest_of_each_hollow(costs.values) & np.outer(*within))
-        hoped = costs.values[rows, columns] - 2 * dips_around(problem.terms, costs, rows, columns).sum(axis=0)
-        rival = hoped < costs(*levels[:, None])
+    within = [axis.nodes <= high for axis, high in zip(recursion.axes, problem.items.limits.high, strict=True)]
+    for costs, levels in zip(policy.level_costs, policy.levels, strict=True):
+        rows, columns = np.nonzero(_cheaper_than_below(costs.values) & np.outer(*within))
+        lower_bound = costs.values[rows, columns] - 2 * dips_around(problem.items, costs, rows, columns).sum(axis=0)
+        rival = lower_bound < costs(*levels[:, None])
         used[rows[rival], columns[rival]] = True
         used[tuple(np.minimum(np.rint(levels / steps).astype(int), np.subtract(used.shape, 1)))] = True
     highest = np.array([np.flatnonzero(used.any(axis=1 - own)).max() for own in (0, 1)]) * steps
     # Where orders are placed at all, a finer grid may place the smallest one from a higher stock.
-    smallest = per_product(problem.terms, "smallest_order")
-    return np.maximum(highest + 0.5 * smallest * (highest >= smallest - steps), -problem.demand.spans(1e-4)[0])
+    smallest = problem.items.limits.smallest_order
+    return np.maximum(highest + 0.5 * smallest * (highest >= smallest - steps), -problem.demand.spans(_RARE_RETURN)[0])
 
 
-def _lowest_of_each_hollow(values: Floats) -> Bools:
-    """Where no step down along either axis is as cheap."""
-    margin = 100 * rounding_in(values)
+def _cheaper_than_below(values: Floats) -> Bools:
+    """The nodes that are cheaper than the one below on both axes, by well more than rounding."""
+    margin = 100 * ties.table_rounding(values)
     return (np.diff(values, axis=0, prepend=np.inf) < -margin) & (np.diff(values, axis=1, prepend=np.inf) < -margin)
 
 
 def _steps(problem: SubstitutionHorizon, tops: Floats) -> Floats:
     """Like products share a step, so that the kink where one's stock just covers the other's need lies on nodes."""
-    grains = problem.demand.grains()
+    kink_steps = problem.demand.kink_steps()
     if tops.max() <= 2.5 * tops.min():
-        tops, shared = np.full(2, tops.max()), common_step(grains)
-        grains = [shared, shared] if shared and shared * 4 * _FIRST_CELLS >= tops[0] else grains
-    return np.array([_step(*own) for own in zip(problem.terms, grains, tops / _FIRST_CELLS, strict=True)])
+        tops, shared = np.full(2, tops.max()), common_step(kink_steps)
+        kink_steps = [shared, shared] if shared and shared * 4 * _FIRST_CELLS >= tops[0] else kink_steps
+    return np.array([_step(problem, own, kink_steps[own], tops[own] / _FIRST_CELLS) for own in (0, 1)])
 
 
-def _step(terms: Terms, grain: float | None, least: float) -> float:
+def _step(problem: SubstitutionHorizon, index: int, kink_step: float | None, least: float) -> float:
     """A step from `least` to twice that. Halving it puts nodes on the packs, and on as many kinks as it can."""
-    limits = [terms.low, terms.high if terms.high < math.inf else 0]
-    wishes: Sequence[Sequence[float | None]] = [grain, *limits, terms.on_hand], [grain, *limits], [grain], limits
-    unit = terms.pack or (grain if grain and 64 * grain >= least else 1.0)
+    on_hand, limits = problem.items.on_hand[index], problem.items.limits
+    pack, ends = limits.pack[index], [limits.low[index], np.nan_to_num(limits.high[index], posinf=0)]
+    # What the step should divide, from the most that can be hoped for to the least.
+    wishes: Sequence[Sequence[float | None]] = [kink_step, *ends, on_hand], [kink_step, *ends], [kink_step], ends
+    unit = pack or (kink_step if kink_step and 64 * kink_step >= least else 1.0)
     for wish in wishes:
-        common = common_step([*wish, terms.pack])
-        if common and common >= (least if terms.pack else least / 4):
+        common = common_step([*wish, pack])
+        if common and common >= (least if pack else least / 4):
             unit = common
             break
     return unit * 2.0 ** math.ceil(math.log2(least / unit))

@@ -7,18 +7,20 @@ import numpy as np
 
 from fractile.solver.arrays import Floats
 from fractile.solver.distributions import Distribution
-from fractile.solver.multi_period.demand import condensed, edges_across, own_atoms, span
+from fractile.solver.multi_period.demand import atoms_if_few, discretised, edges_across, span
 from fractile.solver.multi_period.lattice import common_step, step_of
 
 # Both demands and the probability, of equal shapes.
 Points = tuple[Floats, Floats, Floats]
-_MOST_POINTS = 1_000_000
-_MOST_LISTED = 300_000
+# These bound the memory: the points of a quadrature, and the pairs of a total and a share that are listed exactly.
+_MOST_POINTS, _MOST_LISTED = 1_000_000, 300_000
+# Demand with no more values than this is sparse.
 _FEW = 100
+# The points shared among the lines on which demand lies when the total or the share has few values.
 _ALONG_A_LINE = 4800
 
 
-class JointDemand(Protocol):
+class PairDemand(Protocol):
     """One period's demand for both products. Arrays have one entry for each."""
 
     @property
@@ -30,12 +32,12 @@ class JointDemand(Protocol):
         """Whether it takes so few values that the cost has sharp kinks."""
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
-        """The least and the most of each demand, but for about a `rare` chance."""
+        """About the quantiles of each demand at `rare` and at `1 - rare`."""
 
     def steps(self) -> list[float | None]:
         """The common step of each demand's values."""
 
-    def grains(self) -> list[float | None]:
+    def kink_steps(self) -> list[float | None]:
         """Steps at whose multiples the cost has kinks, so that a grid should have nodes there."""
 
     def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
@@ -43,7 +45,7 @@ class JointDemand(Protocol):
 
 
 @dataclass(frozen=True)
-class Observed:
+class ObservedPairs:
     """Finitely many pairs of demands."""
 
     first: Floats
@@ -67,7 +69,7 @@ class Observed:
     def steps(self) -> list[float | None]:
         return [common_step(own) for own in self._both]
 
-    def grains(self) -> list[float | None]:
+    def kink_steps(self) -> list[float | None]:
         return self.steps()
 
     def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
@@ -79,7 +81,7 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Independent:
+class IndependentPair:
     """Each product has a demand of its own, a batch of one."""
 
     demands: tuple[Distribution, Distribution]
@@ -90,7 +92,7 @@ class Independent:
 
     @property
     def is_sparse(self) -> bool:
-        return any(own_atoms(demand, _FEW) for demand in self.demands)
+        return any(atoms_if_few(demand, _FEW) for demand in self.demands)
 
     def spans(self, rare: float) -> tuple[Floats, Floats]:
         least, most = np.transpose([span(demand, rare) for demand in self.demands])
@@ -99,7 +101,7 @@ class Independent:
     def steps(self) -> list[float | None]:
         return [step_of(demand) for demand in self.demands]
 
-    def grains(self) -> list[float | None]:
+    def kink_steps(self) -> list[float | None]:
         return self.steps()
 
     def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
@@ -109,7 +111,7 @@ class Independent:
 
 
 def _atoms_for(demand: Distribution, nodes: Floats, other_nodes: Floats, rate: float) -> tuple[Floats, Floats]:
-    """One atom for each cell of the grid, which loses nothing, and more for the overflow that the other can serve."""
+    """One atom for each cell of the grid, which loses nothing, and more for the excess that the other can serve."""
     step, (least, most) = nodes[1], span(demand)
     below = np.arange(max(np.floor(least / step), -nodes.size), 0) * step
     beyond = np.zeros(0)
@@ -117,11 +119,11 @@ def _atoms_for(demand: Distribution, nodes: Floats, other_nodes: Floats, rate: f
         end, count = min(most, nodes[-1] + other_nodes[-1] / rate), min(other_nodes.size, 400)
         beyond = np.union1d(np.linspace(nodes[-1], end, count), edges_across(demand, count // 2))
         beyond = beyond[(beyond > nodes[-1]) & (beyond <= end)]
-    return own_atoms(demand, 500) or condensed(demand, np.concatenate([below, nodes, beyond]))
+    return atoms_if_few(demand, 500) or discretised(demand, np.concatenate([below, nodes, beyond]))
 
 
 @dataclass(frozen=True)
-class Split:
+class TotalAndShare:
     """A total, of which the first product has an independent share. Each is a batch of one."""
 
     total: Distribution
@@ -143,28 +145,28 @@ class Split:
     def steps(self) -> list[float | None]:
         return [None, None]
 
-    def grains(self) -> list[float | None]:
+    def kink_steps(self) -> list[float | None]:
         return [step_of(self.total)] * 2
 
     def points(self, nodes: tuple[Floats, Floats], rates: tuple[float, float]) -> Points:
         cells = max(own.size for own in nodes)
         count = min(3 * cells // 2, int(_MOST_POINTS**0.5))
-        shares, share_mass = condensed(self.share, edges_across(self.share, count))
-        totals, total_mass = condensed(self.total, edges_across(self.total, _spare(shares.size, count, cells)))
-        shares, share_mass = condensed(self.share, edges_across(self.share, _spare(totals.size, count, cells)))
+        shares, share_mass = discretised(self.share, edges_across(self.share, count))
+        totals, total_mass = discretised(self.total, edges_across(self.total, _atom_count(shares.size, count, cells)))
+        shares, share_mass = discretised(self.share, edges_across(self.share, _atom_count(totals.size, count, cells)))
         return np.outer(totals, shares), np.outer(totals, 1 - shares), np.outer(total_mass, share_mass)
 
 
-def _spare(other_atoms: int, count: int, cells: int) -> int:
-    """Beside a variable with few atoms the points lie on lines, and must be dense along them."""
+def _atom_count(other_atoms: int, count: int, cells: int) -> int:
+    """How many atoms to give one variable. If the other has few, the points lie on lines and must be dense on them."""
     return min(max(count * count // other_atoms, count), 32 * cells, max(_ALONG_A_LINE // other_atoms, count))
 
 
-def split(total: Distribution, share: Distribution) -> JointDemand:
+def split_demand(total: Distribution, share: Distribution) -> PairDemand:
     """A total and the first product's share of it; as a list of pairs if there are few enough."""
-    totals = own_atoms(total, _MOST_LISTED)
-    shares = totals and own_atoms(share, _MOST_LISTED // totals[0].size)
+    totals = atoms_if_few(total, _MOST_LISTED)
+    shares = totals and atoms_if_few(share, _MOST_LISTED // totals[0].size)
     if not totals or not shares:
-        return Split(total, share)
+        return TotalAndShare(total, share)
     first, second = np.outer(totals[0], shares[0]), np.outer(totals[0], 1 - shares[0])
-    return Observed(first.ravel(), second.ravel(), np.outer(totals[1], shares[1]).ravel())
+    return ObservedPairs(first.ravel(), second.ravel(), np.outer(totals[1], shares[1]).ravel())

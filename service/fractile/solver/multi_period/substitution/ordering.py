@@ -10,80 +10,72 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.solver.arrays import Bools, Floats, Ints, round_significant
-from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.terms import Pair, Terms, nearest_feasible, per_product
+from fractile.solver.limits import OrderLimits
+from fractile.solver.multi_period.interpolation import GridFunction
+from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.multi_period.tolerances import ON_NODE, TINY
+from fractile.solver.numerics import ties
 
-_ON_NODE = 1e-9
-_TIE = 1e-12
+# A Hessian whose determinant is below this share of its diagonal's product is too near singular for a Newton step.
+_SINGULAR = 0.01
+# A slope that falls by more than this share is a concave bend, and not rounding.
+_CONCAVE = 0.002
 # Second differences that agree to this share mark a stretch without kinks.
 _SMOOTH = 0.6
 
 
-def rounding_in(values: Floats) -> float:
-    """Differences this small are ties. A constant, which is most of an endless cost, hardly widens them."""
-    return float(_TIE * np.ptp(values) + 1e-15 * np.abs(values).max())
-
-
-def least_costs(terms: Pair, costs: Table) -> Floats:
-    """The cost of the best levels, at each pair of stocks."""
+def least_costs(items: ItemPair, costs: GridFunction) -> Floats:
+    """`min over feasible Q of G(x + Q)` at each node `x`, shaped as the grid."""
     first_step, second_step = (axis.nodes[1] for axis in costs.axes)
-    return _least_reached(_least_reached(costs.values.T, terms[1], second_step).T, terms[0], first_step)
+    return _least_reached(_least_reached(costs.values.T, items.limits, 1, second_step).T, items.limits, 0, first_step)
 
 
-def best_orders(terms: Pair, costs: Table) -> Floats:
+def best_orders(items: ItemPair, costs: GridFunction) -> Floats:
     """The best orders, shaped (2, first nodes, second nodes). Of equals, the smaller."""
     first, second = (axis.nodes for axis in costs.axes)
-    tilt = rounding_in(costs.values)
-    values = costs.values + tilt * np.add.outer(np.arange(first.size), np.arange(second.size))
+    steps_up = np.add.outer(np.arange(first.size), np.arange(second.size))
+    values = costs.values + ties.table_rounding(costs.values) * steps_up
     # Complex numbers compare by their real parts first, so the imaginary part carries the level through a minimum.
-    inner = _least_reached((values + 1j * second).T, terms[1], second[1]).T
-    first_level = _least_reached(inner.real + 1j * first[:, None], terms[0], first[1]).imag
+    inner = _least_reached((values + 1j * second).T, items.limits, 1, second[1]).T
+    first_level = _least_reached(inner.real + 1j * first[:, None], items.limits, 0, first[1]).imag
     second_level = np.take_along_axis(inner.imag, np.rint(first_level / first[1]).astype(np.intp), axis=0)
-    return np.array(
-        [terms[0].nearest_feasible(first_level - first[:, None]), terms[1].nearest_feasible(second_level - second)]
-    )
+    return items.nearest_feasible(np.array([first_level - first[:, None], second_level - second]))
 
 
-def best_order_from(terms: Pair, costs: Table, stock: Floats) -> Floats:
-    """The best order from one pair of stocks, which need not be a node.
-
-    Of equals: the smallest total, the most even split, and then more of the first product.
-    """
-    menus, values = [], costs.values
-    for own, axis, held in zip(terms, costs.axes, stock, strict=True):
-        wanted = np.concatenate([axis.nodes - held, [0, own.low, min(own.high, axis.nodes[-1] - held)]])
-        menu = np.unique(own.nearest_feasible(wanted))
-        menus.append(menu[(held + menu <= axis.nodes[-1] * (1 + _ON_NODE)) | (menu == 0)])
-        cell, share = axis.locate(held + menus[-1])
+def best_order_from(items: ItemPair, costs: GridFunction, stock: Floats) -> Floats:
+    """The best order, shaped (2,), from one pair of stocks, which need not be a node."""
+    options, values = [], costs.values
+    for own, (axis, held) in enumerate(zip(costs.axes, stock, strict=True)):
+        limits = items.limits.take(np.array([own]))
+        wanted = np.concatenate([axis.nodes - held, [0], limits.low, np.minimum(limits.high, axis.nodes[-1] - held)])
+        option = np.unique(limits.nearest_feasible(wanted))
+        options.append(option[(held + option <= axis.nodes[-1] * (1 + ON_NODE)) | (option == 0)])
+        cell, share = axis.locate(held + options[-1])
         values = (values[cell] + share[:, None] * (values[cell + 1] - values[cell])).T
-    rows, columns = np.nonzero(values <= values.min() + rounding_in(costs.values))
-    first, second = tied = np.array([menus[0][rows], menus[1][columns]])
-    rounding = _ON_NODE * max(tied.max(), 1e-300)
-    return tied[
-        :, np.lexsort((second, np.rint(np.abs(first - second) / rounding), np.rint((first + second) / rounding)))[0]
-    ]
+    rows, columns = np.nonzero(values <= values.min() + ties.table_rounding(costs.values))
+    return ties.preferred(np.array([options[0][rows], options[1][columns]]))[:, 0]
 
 
-def sharpened(terms: Pair, costs: Table, stock: Floats, order: Floats) -> Floats:
-    """An order that leads to a node, moved to the lowest point of a parabola where the cost around it is smooth."""
+def newton_refined(items: ItemPair, costs: GridFunction, stock: Floats, order: Floats) -> Floats:
+    """An order that leads to a node, improved by one Newton step on finite differences where the cost is smooth."""
     steps, levels = np.array([axis.nodes[1] for axis in costs.axes]), stock + order
     tops, offsets = np.array([axis.nodes[-1] for axis in costs.axes]), np.arange(-2.0, 3.0)
     near = costs(*np.meshgrid(levels[0] + offsets * steps[0], levels[1] + offsets * steps[1], indexing="ij"))
     lines = np.array([near[:, 2], near[2]])
     bends, slopes = np.diff(lines, 2), (lines[:, 3] - lines[:, 1]) / 2
-    free = (per_product(terms, "pack") < steps) & (levels >= 2 * steps) & (levels + 2 * steps <= tops)
-    free &= (order > per_product(terms, "low")) & (order < per_product(terms, "high"))
-    free &= np.ptp(bends, axis=1) < _SMOOTH * bends[:, 1] - rounding_in(costs.values)
-    twist = (near[3, 3] + near[1, 1] - near[1, 3] - near[3, 1]) / 4
-    curvature = np.array([[bends[0, 1], twist], [twist, bends[1, 1]]])[np.ix_(free, free)]
-    if not free.any() or np.linalg.det(curvature) < 0.01 * curvature.diagonal().prod():
+    free = (items.limits.pack < steps) & (levels >= 2 * steps) & (levels + 2 * steps <= tops)
+    free &= (order > items.limits.low) & (order < items.limits.high)
+    free &= np.ptp(bends, axis=1) < _SMOOTH * bends[:, 1] - ties.table_rounding(costs.values)
+    cross_term = (near[3, 3] + near[1, 1] - near[1, 3] - near[3, 1]) / 4
+    curvature = np.array([[bends[0, 1], cross_term], [cross_term, bends[1, 1]]])[np.ix_(free, free)]
+    if not free.any() or np.linalg.det(curvature) < _SINGULAR * curvature.diagonal().prod():
         return order
     moved = order.copy()
     moved[free] -= steps[free] * np.linalg.solve(curvature, slopes[free]).clip(-1, 1)
-    return nearest_feasible(terms, np.where(free, round_significant(moved, 3, 10 * steps), order))
+    return items.nearest_feasible(np.where(free, round_significant(moved, 3, 10 * steps), order))
 
 
-def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
+def missed_between_nodes(items: ItemPair, costs: GridFunction, mass: Floats) -> Floats:
     """For each product, the mean under `mass` of what a level between the nodes could save over the node chosen.
 
     Two grids can agree only because the same node is best in both, and this is the error that they then share.
@@ -91,8 +83,8 @@ def missed_between_nodes(terms: Pair, costs: Table, mass: Floats) -> Floats:
     values = costs.values
     lowest = np.array([_lowest_along(values), _lowest_along(values.T).T])
     rows, columns = np.nonzero(lowest.any(axis=0))
-    dips = dips_around(terms, costs, rows, columns)
-    # A sharp hollow elsewhere can look dearer at its nodes and yet be the deepest.
+    dips = dips_around(items, costs, rows, columns)
+    # A sharp local minimum elsewhere can look dearer at its nodes and yet be the global one.
     elsewhere = np.maximum(values.min() - values[rows, columns] + dips, 0).max(axis=1)
     return np.maximum(dips @ mass[rows, columns], elsewhere * mass[lowest.all(axis=0)].sum())
 
@@ -102,18 +94,18 @@ def _lowest_along(values: Floats) -> Bools:
     return (slopes[:-1] <= 0) & (slopes[1:] >= 0)
 
 
-def dips_around(terms: Pair, costs: Table, rows: Ints, columns: Ints) -> Floats:
-    """Along each axis, how far the cost may fall between nodes next to one that is lower than its neighbours."""
+def dips_around(items: ItemPair, costs: GridFunction, rows: Ints, columns: Ints) -> Floats:
+    """How far the cost may fall next to nodes that are local minima, along each axis. Shaped (2, nodes)."""
     dips = np.zeros((2, rows.size))
     for own, (values, node, line) in enumerate([(costs.values, rows, columns), (costs.values.T, columns, rows)]):
         step = costs.axes[own].nodes[1]
-        if terms[own].pack >= step or not terms[own].high:
+        if items.limits.pack[own] >= step or not items.limits.high[own]:
             continue
         near = np.abs(node + np.arange(-2, 3)[:, None]).clip(max=len(values) - 1)
         far_below, below, _, above, far_above = values[near, line] - values[node, line]
         # No slope below zero stock bounds the first cell from that side.
         downwards = np.where(node == 1, above, _dip(above, below, far_below))
-        from_zero = np.maximum(far_above - 2 * above, 0) * (terms[own].low < step)
+        from_zero = np.maximum(far_above - 2 * above, 0) * (items.limits.low[own] < step)
         dip = np.where(node == 0, from_zero, np.maximum(_dip(below, above, far_above), downwards))
         dips[own] = np.where((below >= 0) & (above >= 0), dip, 0)
     return dips
@@ -122,25 +114,25 @@ def dips_around(terms: Pair, costs: Table, rows: Ints, columns: Ints) -> Floats:
 def _dip(behind: Floats, ahead: Floats, further: Floats) -> Floats:
     """How far below a node the cost can fall in the next cell: to where the neighbouring cells' slopes meet.
 
-    If the cost flattens again further on, that cell holds a cliff, whose foot may be anywhere in it.
+    The arguments are the costs one node back, one ahead and two ahead, less that at the node. If the slope falls again
+    further on, the cost is not convex: it rises steeply from some point in the cell, and may fall until there.
     """
     bend = further - 2 * ahead
-    convex = behind * np.maximum(bend, 0) / np.maximum(behind + ahead + np.abs(bend), 1e-300)
-    return np.where(bend < -0.002 * ahead, np.minimum(behind, ahead), convex)
+    convex = behind * np.maximum(bend, 0) / np.maximum(behind + ahead + np.abs(bend), TINY)
+    return np.where(bend < -_CONCAVE * ahead, np.minimum(behind, ahead), convex)
 
 
-def _least_reached(values: NDArray[Any], terms: Terms, step: float) -> NDArray[Any]:
-    """Along the first axis, the least of the values at the node itself and a feasible order above it."""
-    size, stride = len(values), max(round(terms.pack / step), 1)
-    low, high = terms.low / step if terms.has_gap else 0.0, terms.high / step
-    first, last = math.ceil(low - _ON_NODE), math.floor(min(high + _ON_NODE, size + stride))
+def _least_reached(values: NDArray[Any], limits: OrderLimits, own: int, step: float) -> NDArray[Any]:
+    """The least of the values at each node and a feasible order above it. The first axis is product `own`."""
+    size, stride = len(values), max(round(limits.pack.item(own) / step), 1)
+    low, high = limits.low[own] / step if limits.has_gap[own] else 0.0, limits.high[own] / step
+    first, last = math.ceil(low - ON_NODE), math.floor(min(high + ON_NODE, size + stride))
     least = values.copy(order="K")
     if first <= last and first < size:
-        np.minimum(
-            least[: size - first], _running_least(values[first:], last - first, stride), out=least[: size - first]
-        )
+        reached = _running_least(values[first:], last - first, stride)
+        np.minimum(least[: size - first], reached, out=least[: size - first])
     for end in low, high:
-        if end < size - 1 and abs(end - round(end)) > _ON_NODE:
+        if end < size - 1 and abs(end - round(end)) > ON_NODE:
             whole = math.floor(end)
             between = values[whole:-1] + (end - whole) * (values[whole + 1 :] - values[whole:-1])
             np.minimum(least[: len(between)], between, out=least[: len(between)])

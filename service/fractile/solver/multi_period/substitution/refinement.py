@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.multi_period.plan import TARGET_ACCURACY, total_weight
+from fractile.solver.multi_period.plan import total_weight
 from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice, is_overstocked
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
 from fractile.solver.multi_period.substitution.recursion import Recursion
-from fractile.solver.multi_period.terms import per_product
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY, TINY
+from fractile.solver.problem import ACCURACY
 
 # Orders are read off the grid, so it is made this fine even where a coarser one would give the cost.
 _LEAST_NODES = 40_000
@@ -19,8 +20,12 @@ _LARGEST_TRANSFORM = 2e6
 _MOST_TABLE_ENTRIES = 2e7
 # Elements transformed on one grid: a few seconds.
 _MOST_WORK = 2e8
-_EXACT_PRECISION = 1e-10
-_PRECISION = 2e-5
+# Where value iteration stops, as a share of a period's cost: far inside the accuracy of a lattice, and of a grid.
+_EXACT_PRECISION, _PRECISION = 1e-10, 2e-5
+# A plan on a lattice is exact if value iteration has left no more than this share of its cost.
+_EXACT = ACCURACY / 10
+# This share of the turnover counts as no error. A product with no demand or stock counts as this many units.
+_NEGLIGIBLE, _LEAST_SIZE = 1e-10, 1e-3
 # The weight of what levels between the nodes could save, and a share of the cost for kinks finer than every grid. A
 # smooth cost saves half of that bound at most. Kinks that run across both axes can save more.
 _SMOOTH_MARGINS = 0.6, 5e-5
@@ -29,12 +34,12 @@ _SPARSE_MARGINS = 1.5, 2e-4
 
 def solve(problem: SubstitutionHorizon) -> SubstitutionPlan:
     """The best plan for a problem that has a finite optimum."""
-    problem = problem.without_hopeless_orders()
+    problem = problem.without_uneconomic_orders()
     plan = _solve_exactly(problem) or solve_on_grids(problem)
     if problem.periods and plan.error is not None and is_overstocked(problem):
         # A grid that is stretched to hold the opening stock is too coarse for the levels from empty stock.
-        first, second = (replace(terms, on_hand=0.0) for terms in problem.terms)
-        return replace(plan, levels=solve(replace(problem, terms=(first, second))).levels)
+        empty = replace(problem.items, on_hand=np.zeros(2))
+        return replace(plan, levels=solve(replace(problem, items=empty)).levels)
     return plan
 
 
@@ -45,7 +50,7 @@ def solve_roughly(problem: SubstitutionHorizon) -> SubstitutionPlan:
     return _plan(fine, 3 * abs(fine.cost - coarse.cost) + _error_within(fine))
 
 
-def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = TARGET_ACCURACY) -> SubstitutionPlan:
+def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = GRID_ACCURACY) -> SubstitutionPlan:
     """Halve the steps until the error is within `accuracy` of the cost, or the next grid would be too large."""
     recursion = coarsest(problem, _PRECISION)
     costs = [recursion.cost]
@@ -60,10 +65,10 @@ def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = TARGET_ACCURA
         return _plan(recursion, change + _error_within(recursion))
     # Often one product causes nearly all of the error, and its axis alone can be made far finer than both.
     alone = np.array([abs(_rescaled(recursion, 1 + axis).cost - recursion.cost) for axis in np.eye(2)])
-    blame = alone + 0.02 * change + 1e-300
-    changes = np.maximum(1.5 * alone, change * (blame / blame.sum()))
+    contribution = alone + 0.02 * change + TINY
+    changes = np.maximum(1.5 * alone, change * (contribution / contribution.sum()))
     while changes.sum() + _error_within(recursion) > allowed and _can_double(recursion):
-        axis, before = np.argmax(changes + recursion.walk.missed), recursion.cost
+        axis, before = np.argmax(changes + recursion.forward_pass.missed), recursion.cost
         recursion = _rescaled(recursion, 1 - np.eye(2)[axis] / 2)
         changes[axis] = max(1.5 * abs(recursion.cost - before), 0.2 * changes[axis])
         allowed = accuracy * abs(recursion.cost) + _negligible(problem)
@@ -79,13 +84,13 @@ def _solve_exactly(problem: SubstitutionHorizon) -> SubstitutionPlan | None:
         return None
     recursion = Recursion(problem, even_axes(*lattice), _EXACT_PRECISION)
     error = _unconverged(recursion)
-    return _plan(recursion, error if error > 1e-7 * abs(recursion.cost) + _negligible(problem) else None)
+    return _plan(recursion, error if error > _EXACT * abs(recursion.cost) + _negligible(problem) else None)
 
 
 def _rescaled(recursion: Recursion, factors: Floats) -> Recursion:
     """The same problem with each axis's step multiplied by a factor."""
     tops, steps = np.array([axis.nodes[[-1, 1]] for axis in recursion.axes]).T
-    return Recursion(recursion.problem, even_axes(tops, steps * factors), _PRECISION, recursion.schedule.level_costs[0])
+    return Recursion(recursion.problem, even_axes(tops, steps * factors), _PRECISION, recursion.policy.level_costs[0])
 
 
 def _can_double(recursion: Recursion) -> bool:
@@ -95,23 +100,23 @@ def _can_double(recursion: Recursion) -> bool:
 
 
 def _unconverged(recursion: Recursion) -> float:
-    return recursion.slack + abs(float(recursion.walk.parts.sum()) - recursion.cost)
+    return recursion.slack + abs(float(recursion.forward_pass.parts.sum()) - recursion.cost)
 
 
 def _error_within(recursion: Recursion) -> float:
     """What one grid tells of its own error, without a comparison."""
     missed, unseen = _SPARSE_MARGINS if recursion.problem.demand.is_sparse else _SMOOTH_MARGINS
-    margins = missed * float(recursion.walk.missed.sum()) + unseen * abs(recursion.cost)
+    margins = missed * float(recursion.forward_pass.missed.sum()) + unseen * abs(recursion.cost)
     return _unconverged(recursion) + margins + _negligible(recursion.problem) / 2
 
 
 def _negligible(problem: SubstitutionHorizon) -> float:
     """An error that counts as none even where the cost is zero."""
     sizes = np.abs(problem.demand.spans(0.01)[1]) + problem.opening_stock[:, 0]
-    turnover = float(per_product(problem.terms, "money_per_unit") @ np.where(sizes > 0, sizes, 1e-3))
-    return 1e-10 * turnover * total_weight(problem.discount, problem.periods)
+    turnover = float(problem.items.money_per_unit @ np.where(sizes > 0, sizes, _LEAST_SIZE))
+    return _NEGLIGIBLE * turnover * total_weight(problem.discount, problem.periods)
 
 
 def _plan(recursion: Recursion, error: float | None) -> SubstitutionPlan:
-    schedule, parts, negligible = recursion.schedule, recursion.walk.parts, _negligible(recursion.problem)
-    return SubstitutionPlan(schedule.first_order, parts, error, schedule, schedule.levels, negligible=negligible)
+    policy, parts, negligible = recursion.policy, recursion.forward_pass.parts, _negligible(recursion.problem)
+    return SubstitutionPlan(policy.first_order, parts, error, policy, policy.levels, negligible=negligible)

@@ -1,8 +1,11 @@
 """Two products whose orders may arrive as each other, over several periods (Deshpande, Schwarz and Raju, 2010).
 
-With `V` the cost from the next period on, the stocks `y` after a delivery cost
-`G(y) = unit_cost . y + L(y) + discount E[V(y - D)]`, and a period that starts with stocks `x` costs the least mean of
-`G` over the four outcomes of an order, less `unit_cost . x`.
+With `L` a period's expected holding and shortage cost, and `R_k(Q)` what arrives in outcome `k` of the order `Q`:
+
+    G_t(y) = unit_cost . y + L(y) + discount E[V_t+1(y - D)]
+    V_t(x) = min over Q of sum_k p_k min(G_t(x + R_k(Q)), G_t(x + Q) + fee) - unit_cost . x
+
+Under lost sales the next stock is `(y - D)+`. Without recourse the fee is infinite.
 
 A whole-number problem of moderate size is solved exactly (`exact`). Any other is solved on grids that are refined
 where the stocks are likely to be, until the cost is known to 0.1% or the work allowed is spent (`approximate`).
@@ -14,14 +17,16 @@ from fractile.solver.multi_period.wrong_product.problem import WrongProductHoriz
 from fractile.solver.multi_period.wrong_product.recursion import WrongProductPlan
 
 __all__ = ["WrongProductHorizon", "WrongProductPlan", "solve", "solve_roughly"]
+# A relative error that every grid meets. Infinity would not do, since the cost that it multiplies may be zero.
+_ANY_ERROR = 1e9
 
 
 def solve(problem: WrongProductHorizon) -> WrongProductPlan:
     """The best plan for a problem that has a finite optimum."""
-    problem = problem.without_hopeless_orders()
+    problem = problem.without_uneconomic_orders()
     return solve_exactly(problem) or solve_on_grids(problem)
 
 
 def solve_roughly(problem: WrongProductHorizon) -> WrongProductPlan:
     """A plan from the two coarsest grids, for a fraction of the work."""
-    return solve_on_grids(problem, accuracy=1e9, least_grids=2)
+    return solve_on_grids(problem, accuracy=_ANY_ERROR, least_grids=2)

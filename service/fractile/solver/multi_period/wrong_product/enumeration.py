@@ -3,7 +3,7 @@
 Fix the total `s` of an order. The two outcomes in which all of it arrives as one product do not depend on the split.
 The other two lead to the same levels when the stocks are both higher by `a` and both orders lower by `a`. So the best
 split of `s` is the best split of `s - 2a` at the higher stocks, or one of the few splits at the ends. That needs no
-convexity, and takes a power of the grid's width off the work.
+convexity, and on a grid of width `n` takes O(n^3) work where trying every order takes O(n^4).
 
 Everything here is in steps of the lattice.
 """
@@ -17,14 +17,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Floats, Ints
-from fractile.solver.multi_period.wrong_product.problem import Pattern
+from fractile.solver.multi_period.wrong_product.problem import CorrectionRule
+
+Shape = tuple[int, int]
 
 
-class Total(NamedTuple):
-    """The first product's part in the splits of one total.
+class SplitsOfTotal(NamedTuple):
+    """The ways to split a total order of `size`, each given by the first product's quantity.
 
-    If it `inherits`, the splits of the total that is two strides smaller are among them, and `inner` lists only the
-    rest. `outer` are those in which nothing is ordered of a product that has a minimum.
+    If it `inherits`, they include every split of the total two strides smaller with a stride added to both orders,
+    and `inner` lists only the rest. `outer` are those that order nothing of a product that has a minimum.
     """
 
     size: int
@@ -34,19 +36,19 @@ class Total(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Menu:
+class FeasibleOrders:
     """Each product's unbroken run of feasible orders. Zero is feasible too."""
 
-    runs: tuple[range, range]
+    ranges: tuple[range, range]
 
     @cached_property
     def stride(self) -> int:
         """The least amount by which both orders can grow."""
-        return math.lcm(self.runs[0].step, self.runs[1].step)
+        return math.lcm(self.ranges[0].step, self.ranges[1].step)
 
-    def totals(self, most: int) -> list[Total]:
+    def totals(self, most: int) -> list[SplitsOfTotal]:
         """Every total that can be ordered, up to `most`."""
-        first, second = self.runs
+        first, second = self.ranges
         totals, splits = [], []
         for size in range(most + 1):
             own = {part for part in range(first.start, min(first.stop, size + 1), first.step) if size - part in second}
@@ -56,7 +58,7 @@ class Menu:
             inherits = bool(inherited) and inherited <= own
             ends = {part for part, run in ((0, second), (size, first)) if size in run or not size} - own
             if own or ends:
-                totals.append(Total(size, inherits, sorted(own - inherited if inherits else own), sorted(ends)))
+                totals.append(SplitsOfTotal(size, inherits, sorted(own - inherited if inherits else own), sorted(ends)))
         return totals
 
 
@@ -75,8 +77,8 @@ class _Cheapest:
         np.minimum(self.value, value, out=self.value)
 
 
-def work_of(totals: Sequence[Total], shape: tuple[int, int]) -> float:
-    """The elements that `best_orders` compares for one pattern, counting each array operation's overhead as some."""
+def work_of(totals: Sequence[SplitsOfTotal], shape: Shape) -> float:
+    """The elements that `best_orders` compares for one rule. An array operation's overhead counts as 3000 of them."""
     most = totals[-1].size
     return sum(
         (len(total.inner) + len(total.outer) + 1.5) * (math.prod(_widened(shape, most, total)) + 3000)
@@ -85,35 +87,36 @@ def work_of(totals: Sequence[Total], shape: tuple[int, int]) -> float:
 
 
 def best_orders(
-    costs: Floats, shape: tuple[int, int], menu: Menu, totals: Sequence[Total], patterns: Sequence[Pattern]
+    costs: Floats, shape: Shape, feasible: FeasibleOrders, totals: list[SplitsOfTotal], rules: list[CorrectionRule]
 ) -> tuple[Ints, Floats]:
-    """The best order and its mean cost at each pair of stocks.
+    """The best order, shaped (2, *shape), and its expected level cost, shaped `shape`, at each pair of stocks.
 
     `costs` starts at the same corner as the stocks, and reaches further by the largest total.
     """
+    # One label holds both the total and the difference of the two orders, as digits in base `2 * base`.
     best, base = _Cheapest.empty(shape), totals[-1].size + 1
-    for pattern in patterns:
-        for size, value, lead in _by_total(costs, shape, menu, totals, pattern):
+    for rule in rules:
+        for size, value, lead in _by_total(costs, shape, feasible, totals, rule):
             best.offer(value, lead + (size * 2 + 1) * base)
     sizes, leads = np.divmod(best.label, 2 * base)
     first = (sizes + leads - base) // 2
     return np.array([first, sizes - first]), best.value
 
 
-def _widened(shape: tuple[int, int], most: int, total: Total) -> tuple[int, int]:
+def _widened(shape: Shape, most: int, total: SplitsOfTotal) -> Shape:
     """The stocks at which a total is needed: larger totals will look it up further along the diagonal."""
     margin = (most - total.size) // 2
     return shape[0] + margin, shape[1] + margin
 
 
 def _by_total(
-    costs: Floats, shape: tuple[int, int], menu: Menu, totals: Sequence[Total], pattern: Pattern
+    costs: Floats, shape: Shape, feasible: FeasibleOrders, totals: list[SplitsOfTotal], rule: CorrectionRule
 ) -> Iterator[tuple[int, Floats, Ints]]:
     """Each total, its cost at the best split, and by how much the first order then exceeds the second."""
-    right, first_wrong, second_wrong, swapped = (weight * costs for weight in pattern.weights)
-    first_wrong += pattern.fee
-    stride, most = menu.stride, totals[-1].size
-    bequeathed = {total.size - 2 * stride for total in totals if total.inherits}
+    right, first_wrong, second_wrong, swapped = (weight * costs for weight in rule.weights)
+    first_wrong += rule.fee
+    stride, most = feasible.stride, totals[-1].size
+    inherited_later = {total.size - 2 * stride for total in totals if total.inherits}
     kept: dict[int, _Cheapest] = {}
 
     def offer(best: _Cheapest, size: int, parts: list[int]) -> None:
@@ -127,9 +130,9 @@ def _by_total(
             earlier = kept.pop(size - 2 * stride)
             best = _Cheapest(earlier.value[stride:, stride:], earlier.label[stride:, stride:])
         else:
-            best = _Cheapest.empty(_widened(shape, most, total) if size in bequeathed else shape)
+            best = _Cheapest.empty(_widened(shape, most, total) if size in inherited_later else shape)
         offer(best, size, total.inner)
-        if size in bequeathed:
+        if size in inherited_later:
             kept[size] = best
         own = _Cheapest(_window(best.value, 0, 0, shape), _window(best.label, 0, 0, shape))
         if total.outer:

@@ -5,24 +5,33 @@ from functools import partial
 import numpy as np
 
 from fractile.solver.arrays import Floats, round_significant
-from fractile.solver.multi_period.tables import Table
-from fractile.solver.multi_period.terms import nearest_feasible, per_product
+from fractile.solver.multi_period.interpolation import GridFunction
 from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
-from fractile.solver.multi_period.wrong_product.search import OrderSearch
+from fractile.solver.multi_period.wrong_product.search import FULL_PRECISION, OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
-_SCAN_POINTS = 60
-_STARTS = 12
+# A scan tries this many orders of each product, and a search starts from the cheapest few pairs.
+_SCAN_POINTS, _STARTS = 60, 12
+# The shares of an order that are tried in its place where the cost is flat.
 _TRIMS = np.append(0.8 ** np.arange(25), 0)
-_ZOOM = np.linspace(-1, 1, 17)
-_ZOOM_WIDTHS = (1.5, 0.2)
+# Nodes are added twice around the levels that the order leads to, across these many cells on either side.
+_ZOOM, _ZOOM_WIDTHS = np.linspace(-1, 1, 17), (1.5, 0.2)
+# An order below this share of the other is a search's residue, and may be rounded to zero.
+_RESIDUE = 1e-4
+# Rounding an order may cost this share of its value, so that it is rounded even where the tolerance is zero.
+_ROUNDING_COST = 1e-8
+# Nodes closer than these shares of their value and of the axis are one node: the slope between them would be noise.
+_SAME_VALUE, _SAME_ON_AXIS = 1e-10, 1e-15
 
 
 def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
-    """The order, shaped (2, 1), and the stage with a node at each level that it can lead to."""
+    """The order, shaped (2, 1), and the stage with a node at each level that it can lead to.
+
+    `tolerance` is the money to which later periods were searched. Each step here spends only a part of it.
+    """
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
-    order = OrderSearch(problem, stock, 1e-6, 0.0).best(costs)[0]
+    order = OrderSearch(problem, stock, FULL_PRECISION, 0.0).best(costs)[0]
     order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
     for width in _ZOOM_WIDTHS:
         costs = _stage_around(stage, order, width * _ZOOM).level_costs()
@@ -31,38 +40,38 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     return order, _stage_around(stage, order, np.zeros(1))
 
 
-def _scan(problem: WrongProductHorizon, costs: Table, found: Floats) -> Floats:
+def _scan(problem: WrongProductHorizon, costs: GridFunction, found: Floats) -> Floats:
     """The cheapest of many orders, up to well past the one `found`."""
-    menus = []
-    for terms, own in zip(problem.terms, found[:, 0], strict=True):
-        most = 1.5 * own + 0.5 * found.sum() + 2 * terms.smallest_order
-        menus.append(np.unique(terms.nearest_feasible(np.linspace(0, most, _SCAN_POINTS))))
-    orders = np.array(np.meshgrid(*menus)).reshape(2, -1)
+    most = 1.5 * found[:, 0] + 0.5 * found.sum() + 2 * problem.items.limits.smallest_order
+    options = problem.items.nearest_feasible(np.array([np.linspace(0, own, _SCAN_POINTS) for own in most]))
+    orders = np.array(np.meshgrid(*map(np.unique, options))).reshape(2, -1)
     return orders[:, np.argsort(problem.cost(costs, problem.opening_stock, orders), kind="stable")[:_STARTS]]
 
 
-def _descend(problem: WrongProductHorizon, costs: Table, starts: Floats, tolerance: float) -> Floats:
+def _descend(problem: WrongProductHorizon, costs: GridFunction, starts: Floats, tolerance: float) -> Floats:
     order, count = starts.copy(), starts.shape[1]
     stock, cost = problem.opening_stock.repeat(count, axis=1), partial(problem.cost, costs)
     value = cost(stock, order)
-    boxes, tolerances = feasible_boxes(problem.terms, costs), np.full(count, tolerance)
-    descend(problem.terms, boxes, cost, stock, order, value, tolerances, np.full(count, np.inf))
+    boxes, tolerances = feasible_boxes(problem.items, costs), np.full(count, tolerance)
+    descend(problem.items, boxes, cost, stock, order, value, tolerances, np.full(count, np.inf))
     return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
-def _trimmed(problem: WrongProductHorizon, costs: Table, order: Floats, tolerance: float) -> Floats:
+def _trimmed(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
     """Where stock is free to hold, a search ends anywhere on a plateau. This steps back to near its edge."""
-    orders = nearest_feasible(problem.terms, order * np.array(np.meshgrid(_TRIMS, _TRIMS)).reshape(2, -1))
+    orders = problem.items.nearest_feasible(order * np.array(np.meshgrid(_TRIMS, _TRIMS)).reshape(2, -1))
     value = problem.cost(costs, problem.opening_stock, orders)
     return orders[:, [np.argmin(np.where(value <= value[0] + tolerance, orders.sum(axis=0), np.inf))]]
 
 
-def _rounded(problem: WrongProductHorizon, costs: Table, order: Floats, tolerance: float) -> Floats:
+def _rounded(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
-    options = [np.where(order > 1e-4 * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)]
-    orders = nearest_feasible(problem.terms, np.hstack([*options, order]))
+    options = [
+        np.where(order > _RESIDUE * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)
+    ]
+    orders = problem.items.nearest_feasible(np.hstack([*options, order]))
     value = problem.cost(costs, problem.opening_stock, orders)
-    rounding = 1e-8 * per_product(problem.terms, "money_per_unit") @ order[:, 0]
+    rounding = _ROUNDING_COST * problem.items.money_per_unit @ order[:, 0]
     return orders[:, [np.argmax(value <= value[-1] + tolerance + rounding)]]
 
 
@@ -73,5 +82,6 @@ def _stage_around(stage: Stage, order: Floats, offsets: Floats) -> Stage:
     for axis, own in zip(stage.axes, reached, strict=True):
         width = np.diff(axis.nodes)[axis.locate(own)[0]]
         nodes = np.union1d(axis.nodes, np.maximum(own + offsets[:, None] * width, axis.nodes[0]))
-        levels.append(nodes[np.diff(nodes, prepend=-np.inf) > 1e-10 * np.abs(nodes) + 1e-15 * np.ptp(nodes)])
-    return Stage.at_levels(stage.problem, levels, stage.future)
+        apart = np.diff(nodes, prepend=-np.inf) > _SAME_VALUE * np.abs(nodes) + _SAME_ON_AXIS * np.ptp(nodes)
+        levels.append(nodes[apart])
+    return Stage.at_levels(stage.problem, levels, stage.cost_to_go)

@@ -10,20 +10,22 @@ import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions import Distribution
-from fractile.solver.multi_period.demand import own_atoms, total_over
-from fractile.solver.multi_period.terms import Pair, per_product
+from fractile.solver.multi_period.demand import atoms_if_few, total_over
+from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.numerics import ties
 from fractile.solver.wrong_product import outcome_chances
 
-# The cost from this period on, as a function of both stocks after the delivery.
+# `G`, as a function of both levels.
 LevelCost = Callable[[Floats, Floats], Floats]
-_TIE = 1e-11
+# Demand with no more values than this leaves separate kinks in the cost.
 _FEW_ATOMS = 40
+# Demand is narrow if its coefficient of variation is below this.
 NARROW = 0.15
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """A rule to correct some of the outcomes always: the weight that each then has, and the mean fee."""
+class CorrectionRule:
+    """Always correct a fixed set of outcomes: the four outcomes' probabilities after that, and the expected fee."""
 
     weights: Floats
     fee: float
@@ -38,7 +40,7 @@ class Pattern:
 class WrongProductHorizon:
     """Each demand is a batch of one. `fee` is None if every delivery is kept."""
 
-    terms: Pair
+    items: ItemPair
     demands: tuple[Distribution, Distribution]
     error_probabilities: tuple[float, float]
     periods: int
@@ -48,86 +50,83 @@ class WrongProductHorizon:
     lead_time: int = 0
 
     @cached_property
-    def covered(self) -> tuple[Distribution, Distribution]:
-        """The demand that an order must cover: that of the lead time and one period more."""
+    def protection_demand(self) -> tuple[Distribution, Distribution]:
+        """The demand over the protection interval: the lead time and one period more."""
         return total_over(self.demands[0], self.lead_time + 1), total_over(self.demands[1], self.lead_time + 1)
 
     @cached_property
-    def chances(self) -> Floats:
+    def demand_sd(self) -> Floats:
+        """Shaped (2,)."""
+        return np.concatenate([demand.sd for demand in self.demands])
+
+    @cached_property
+    def probabilities(self) -> Floats:
         """Of the outcomes: as ordered, first wrong, second wrong and both wrong."""
         return outcome_chances(*self.error_probabilities)
 
     @cached_property
-    def patterns(self) -> list[Pattern]:
+    def rules(self) -> list[CorrectionRule]:
         """Every distinct rule. The cost of an order is the least of theirs."""
-        choices = [(False, True) if chance and self.fee is not None else (False,) for chance in self.chances[1:]]
-        patterns = []
+        choices = [(False, True) if chance and self.fee is not None else (False,) for chance in self.probabilities[1:]]
+        rules = []
         for corrected in product((False,), *choices):
-            moved = self.chances * corrected
-            weights = self.chances - moved
+            moved = self.probabilities * corrected
+            weights = self.probabilities - moved
             weights[0] += moved.sum()
-            patterns.append(Pattern(weights, (self.fee or 0.0) * moved.sum()))
-        return patterns
+            rules.append(CorrectionRule(weights, (self.fee or 0.0) * moved.sum()))
+        return rules
 
     @cached_property
-    def is_lumpy(self) -> bool:
-        """Whether a pack or a minimum leaves ripples in the cost that a period's demand does not smooth out."""
-        return any(
-            max(terms.low * terms.has_gap, terms.pack / 1.5) > max(demand.sd.item(), 0.02 * demand.mean.item())
-            for terms, demand in zip(self.terms, self.demands, strict=True)
-        )
+    def has_large_lots(self) -> bool:
+        """Whether a pack or a minimum is so large that a period's demand does not smooth its steps out of the cost."""
+        limits, mean = self.items.limits, np.concatenate([demand.mean for demand in self.demands])
+        lot = np.maximum(limits.low * limits.has_gap, limits.pack / 1.5)
+        return bool((lot > np.maximum(self.demand_sd, 0.02 * mean)).any())
 
     @cached_property
-    def is_kinked(self) -> bool:
+    def has_kinks(self) -> bool:
         """Whether demand is too sparse or too narrow to round off the kinks of the cost."""
-        return any(
-            own_atoms(demand, _FEW_ATOMS) is not None or terms.smallest_order > 20 * demand.sd.item()
-            for terms, demand in zip(self.terms, self.demands, strict=True)
-        )
+        sparse = any(atoms_if_few(demand, _FEW_ATOMS) for demand in self.demands)
+        return sparse or bool((self.items.limits.smallest_order > 20 * self.demand_sd).any())
 
     @cached_property
-    def is_narrow(self) -> bool:
+    def has_narrow_demand(self) -> bool:
         """Whether a demand varies so little that the cost bends sharply at each whole period's worth of stock."""
         return any(demand.sd < NARROW * demand.mean for demand in self.demands)
 
     @cached_property
-    def has_hollows(self) -> bool:
+    def is_multimodal(self) -> bool:
         """Whether the cost of an order may have several local minima even once its corrections are settled."""
-        coarse = any(
-            terms.smallest_order > 0.1 * demand.sd for terms, demand in zip(self.terms, self.demands, strict=True)
-        )
-        return (
-            self.is_lumpy
-            or (self.is_kinked and coarse)
-            or (self.fee is not None and (self.is_kinked or self.is_narrow))
-        )
+        coarse = bool((self.items.limits.smallest_order > 0.1 * self.demand_sd).any())
+        sharp_recourse = self.fee is not None and (self.has_kinks or self.has_narrow_demand)
+        return self.has_large_lots or (self.has_kinks and coarse) or sharp_recourse
 
     @property
     def opening_stock(self) -> Floats:
         """Shaped (2, 1)."""
-        return per_product(self.terms, "on_hand")[:, None]
+        return self.items.on_hand[:, None]
 
-    def without_hopeless_orders(self) -> Self:
+    def without_uneconomic_orders(self) -> Self:
         """The same problem, less any product whose smallest order could never pay for itself."""
         backlog = np.maximum(-self.opening_stock, 0).sum()
         demand = sum((each.mean + each.sd).item() for each in self.demands) * (self.periods + self.lead_time)
-        stake = 2 * per_product(self.terms, "money_per_unit").sum() * (backlog + demand) * self.periods
-        overage = per_product(self.terms, "least_overage").min()
-        first, second = (terms.without_hopeless_orders(overage, stake) for terms in self.terms)
-        return self if (first, second) == self.terms else replace(self, terms=(first, second))
+        most_gain = 2 * self.items.money_per_unit.sum() * (backlog + demand) * self.periods
+        # The order may arrive as the other product, so the lower overage cost counts for both.
+        items = self.items.without_uneconomic_orders(self.items.least_overage.min(), most_gain)
+        return self if items is self.items else replace(self, items=items)
 
-    def worth(self, stock: Floats) -> Floats:
-        """What stocks would cost to buy. A `LevelCost` counts all of the stock as bought, so this comes off."""
-        return self.terms[0].unit_cost * stock[0] + self.terms[1].unit_cost * stock[1]
+    def purchase_value(self, stock: Floats) -> Floats:
+        """`unit_cost . x`. A level cost counts the stock already held as bought, so this is subtracted from it."""
+        return stock[0] * self.items.unit_cost.item(0) + stock[1] * self.items.unit_cost.item(1)
 
     def cost(self, level_cost: LevelCost, stock: Floats, order: Floats) -> Floats:
         """The mean cost of orders when each wrong delivery is kept or corrected, whichever is cheaper."""
         if self.fee is None:
-            return self.patterns[0].cost(level_cost, stock, order)
+            return self.rules[0].cost(level_cost, stock, order)
         right, *wrong = levels_after(stock, order)
         as_ordered = level_cost(*right)
-        total = self.chances[0] * as_ordered
-        for chance, levels in zip(self.chances[1:], wrong, strict=True):
+        total = self.probabilities[0] * as_ordered
+        for chance, levels in zip(self.probabilities[1:], wrong, strict=True):
             if chance:
                 total += chance * np.minimum(level_cost(*levels), as_ordered + self.fee)
         return total
@@ -136,7 +135,7 @@ class WrongProductHorizon:
         """Whether to pay the fee, given what the delivery and the order would each cost. On a tie, keep."""
         if self.fee is None:
             return np.zeros(kept.shape, np.bool_)
-        return kept > as_ordered + self.fee + _TIE * np.abs(kept)
+        return kept > as_ordered + self.fee + ties.RECURSION_ROUNDING * np.abs(kept)
 
 
 def levels_after(stock: Floats, order: Floats) -> list[tuple[Floats, Floats]]:

@@ -8,33 +8,37 @@ import numpy as np
 
 from fractile.solver.arrays import Floats
 from fractile.solver.distributions import Distribution
-from fractile.solver.multi_period.tables import Axes, Axis, Table
+from fractile.solver.item import CostPart, no_costs
+from fractile.solver.multi_period.interpolation import Grid, GridAxis, GridFunction
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 
 
 @dataclass(frozen=True)
-class Side:
+class ProductStage:
     """One product at each of its `levels` after a delivery.
 
-    A row of `carry` weighs the nodes of the next period's stock so that it gives the exact mean of any function that
-    is linear between and beyond them. No tail of the demand is cut off.
+    `leftover` and `unmet` are expectations, shaped (levels,). `transition` is shaped (levels, next stocks), and
+    `transition @ f` is exactly `E[f(y - D)]` for any `f` that is linear between and beyond the nodes. No tail of the
+    demand is cut off.
     """
 
-    levels: Axis
+    levels: GridAxis
     leftover: Floats
     unmet: Floats
-    carry: Floats
+    transition: Floats
 
     @classmethod
     def of(cls, problem: WrongProductHorizon, index: int, levels: Floats, stocks: Floats) -> Self:
-        covered = problem.covered[index]
-        unmet = covered.loss(levels[:, None]).ravel()
-        leftover = np.maximum(unmet + levels - covered.mean, 0)
-        return cls(Axis(levels), leftover, unmet, _carry(problem.demands[index], levels, stocks, problem.lost_sales))
+        protection_demand = problem.protection_demand[index]
+        unmet = protection_demand.loss(levels[:, None]).ravel()
+        leftover = np.maximum(unmet + levels - protection_demand.mean, 0)
+        transition = _transition_matrix(problem.demands[index], levels, stocks, problem.lost_sales)
+        return cls(GridAxis(levels), leftover, unmet, transition)
 
 
-def _carry(demand: Distribution, levels: Floats, stocks: Floats, lost_sales: bool) -> Floats:
-    # The mean distance by which the next stock falls short of each node. A backlog runs on below the first.
+def _transition_matrix(demand: Distribution, levels: Floats, stocks: Floats, lost_sales: bool) -> Floats:
+    # The mean of a node's hat function is a second difference of E[(node - next stock)+] = n(level - node), with `n`
+    # the loss function. The end columns extrapolate, except that lost sales stop the stock at the first node.
     gaps = levels[:, None] - stocks
     distinct, where = np.unique(gaps, return_inverse=True) if demand.discrete else (gaps.ravel(), slice(None))
     below = demand.loss(distinct[:, None]).ravel()[where].reshape(gaps.shape)
@@ -46,42 +50,41 @@ def _carry(demand: Distribution, levels: Floats, stocks: Floats, lost_sales: boo
 
 @dataclass(frozen=True)
 class Stage:
-    """A period's two sides, and the cost of all later periods at the nodes of the next stocks; None in the last."""
+    """Both products in one period, and the next period's cost-to-go `V`, which is None in the last."""
 
     problem: WrongProductHorizon
-    sides: tuple[Side, Side]
-    future: Table | None
+    products: tuple[ProductStage, ProductStage]
+    cost_to_go: GridFunction | None
 
     @classmethod
-    def at_levels(cls, problem: WrongProductHorizon, levels: Sequence[Floats], future: Table | None) -> Self:
-        stocks = [axis.nodes for axis in future.axes] if future else [np.arange(2.0)] * 2
-        first, second = (Side.of(problem, index, levels[index], stocks[index]) for index in (0, 1))
-        return cls(problem, (first, second), future)
+    def at_levels(cls, problem: WrongProductHorizon, levels: Sequence[Floats], cost_to_go: GridFunction | None) -> Self:
+        stocks = [axis.nodes for axis in cost_to_go.axes] if cost_to_go else [np.arange(2.0)] * 2
+        first, second = (ProductStage.of(problem, index, levels[index], stocks[index]) for index in (0, 1))
+        return cls(problem, (first, second), cost_to_go)
 
     @property
-    def axes(self) -> Axes:
-        return self.sides[0].levels, self.sides[1].levels
+    def axes(self) -> Grid:
+        return self.products[0].levels, self.products[1].levels
 
     def own_parts(self, index: int) -> Floats:
-        """Purchase of the whole level, holding, shortage, lost revenue and salvage, at each level of one product."""
-        terms, side, last = self.problem.terms[index], self.sides[index], self.future is None
-        return np.array(
-            [
-                terms.unit_cost * side.levels.nodes,
-                terms.holding_cost * side.leftover,
-                terms.shortage_cost * side.unmet,
-                terms.selling_price * side.unmet * (last or self.problem.lost_sales),
-                -terms.salvage_value * side.leftover * last,
-            ]
-        )
+        """One product's cost in this period, shaped (`CostPart`, levels). The whole level counts as bought."""
+        items, product, last = self.problem.items, self.products[index], self.cost_to_go is None
+        parts = no_costs(product.levels.size)
+        parts[CostPart.PURCHASE] = items.unit_cost[index] * product.levels.nodes
+        parts[CostPart.HOLDING] = items.holding_cost[index] * product.leftover
+        parts[CostPart.SHORTAGE] = items.shortage_cost[index] * product.unmet
+        parts[CostPart.LOST_REVENUE] = items.selling_price[index] * product.unmet * (last or self.problem.lost_sales)
+        parts[CostPart.SALVAGE] = -items.salvage_value[index] * product.leftover * last
+        return parts
 
-    def level_costs(self) -> Table:
-        """The cost from this period on, at each pair of levels."""
+    def level_costs(self) -> GridFunction:
+        """`G = own costs + discount T1 V T2'` at each pair of levels, with `T` the transition matrices."""
         values = self.own_parts(0).sum(axis=0)[:, None] + self.own_parts(1).sum(axis=0)
-        if self.future is not None:
-            values += self.sides[0].carry @ (self.problem.discount * self.future.values) @ self.sides[1].carry.T
-        return Table(self.axes, values)
+        if self.cost_to_go is not None:
+            first, second = (product.transition for product in self.products)
+            values += first @ (self.problem.discount * self.cost_to_go.values) @ second.T
+        return GridFunction(self.axes, values)
 
     def next_mass(self, level_mass: Floats) -> Floats:
         """The probabilities of the next stocks, from those of the levels."""
-        return self.sides[0].carry.T @ level_mass @ self.sides[1].carry
+        return self.products[0].transition.T @ level_mass @ self.products[1].transition

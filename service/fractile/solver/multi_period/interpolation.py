@@ -1,4 +1,4 @@
-"""Functions of two stocks, known at the nodes of a grid, and linear between and beyond them."""
+"""Functions of two stocks, known at the nodes of a grid, and bilinear between and beyond them."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from fractile.solver.arrays import Floats, Ints
 _FAR = 1e4
 
 
-class Axis:
+class GridAxis:
     """At least two ascending nodes."""
 
     def __init__(self, nodes: Floats) -> None:
@@ -21,7 +21,7 @@ class Axis:
         self._positions = np.concatenate([[-before], np.arange(self.size), [self.size - 1 + after]])
 
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
-        """Each point's cell, and how far across it the point lies: outside 0 to 1 beyond the ends."""
+        """Each point's cell, and the share of the cell that lies below it, which beyond the ends is outside 0 to 1."""
         position = np.interp(points, self._points, self._positions)
         cell = position.astype(np.intp)
         np.minimum(np.maximum(cell, 0, out=cell), self.size - 2, out=cell)
@@ -29,19 +29,19 @@ class Axis:
         return cell, position
 
 
-Axes = tuple[Axis, Axis]
+Grid = tuple[GridAxis, GridAxis]
 
 
-def node_pairs(axes: Axes) -> Floats:
+def node_pairs(axes: Grid) -> Floats:
     """Every node of a grid, shaped (2, nodes), in the order of a flattened table."""
     return np.array(np.meshgrid(axes[0].nodes, axes[1].nodes, indexing="ij")).reshape(2, -1)
 
 
 @dataclass(frozen=True)
-class Table:
+class GridFunction:
     """`values[i, j]` belongs to node `i` of the first axis and node `j` of the second."""
 
-    axes: Axes
+    axes: Grid
     values: Floats
 
     def __call__(self, first: Floats, second: Floats) -> Floats:
@@ -60,8 +60,8 @@ def _between(start: Floats, end: Floats, share: Floats) -> Floats:
     return end
 
 
-def spread(axes: Axes, first: Floats, second: Floats, mass: Floats) -> Floats:
-    """Masses at points, shared among the nodes around them with the weights by which a `Table` is read there."""
+def spread(axes: Grid, first: Floats, second: Floats, mass: Floats) -> Floats:
+    """The transpose of interpolation: masses at points, shared among the four nodes around each. Shaped as the grid."""
     (row, down), (column, across) = axes[0].locate(first), axes[1].locate(second)
     width = axes[1].size
     cell, far = row * width + column, mass * down
