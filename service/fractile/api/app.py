@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
 from fractile.api.middleware import RequestMiddleware
@@ -14,7 +15,8 @@ from fractile.errors import FractileError
 from fractile.schemas.parsing import closest
 from fractile.settings import Settings
 
-_PATHS = [route.path for routes in (v1, monitoring, documentation) for route in routes.router.routes]  # type: ignore[attr-defined]
+_ROUTES = [*v1.router.routes, *monitoring.router.routes, *documentation.router.routes]
+_PATHS = [route.path for route in _ROUTES if isinstance(route, APIRoute)]
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

@@ -14,6 +14,7 @@ from pydantic import BaseModel, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 from starlette.requests import ClientDisconnect
 
+from fractile.api.keys import BEARER_TOKEN, KEY_HEADER, require_key
 from fractile.api.options import parse_options
 from fractile.api.replies import Encoded
 from fractile.api.service import Service
@@ -172,15 +173,24 @@ class _UnreadRequest(Request):
 
 
 class OperationRoute(APIRoute):
-    """A route to the operation of the same path. Its function takes a `Call`, which is closed afterwards."""
+    """A route to the operation of the same path. Its function takes a `Call`, which is closed afterwards.
+
+    FastAPI's resolving of dependencies costs half as much again as a request that is solved in a group. So for such an
+    operation, if the key is its route's only dependency, the key is checked and the function called from here.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, operation = super().get_route_handler(), OPERATIONS[self.path]
+        direct = operation.solves_together and [each.call for each in self.dependant.dependencies] == [require_key]
 
         async def handle_unread(request: Request) -> Response:
-            unread = _UnreadRequest(request.scope, request.receive)
-            unread.call = Call(request, operation)
-            with contextlib.closing(unread.call):
+            call: Call[Any] = Call(request, operation)
+            with contextlib.closing(call):
+                if direct:
+                    await require_key(request, await KEY_HEADER(request), await BEARER_TOKEN(request))
+                    return await self.endpoint(call)
+                unread = _UnreadRequest(request.scope, request.receive)
+                unread.call = call
                 return await handle(unread)
 
         return handle_unread

@@ -12,8 +12,8 @@ from pydantic import SecretStr
 from fractile.errors import FractileError
 
 _DESCRIPTION = "One of the service's API keys. Needed only if it has any."
-_header = APIKeyHeader(name="X-API-Key", scheme_name="ApiKey", description=_DESCRIPTION, auto_error=False)
-_bearer = HTTPBearer(scheme_name="BearerToken", description=_DESCRIPTION, auto_error=False)
+KEY_HEADER = APIKeyHeader(name="X-API-Key", scheme_name="ApiKey", description=_DESCRIPTION, auto_error=False)
+BEARER_TOKEN = HTTPBearer(scheme_name="BearerToken", description=_DESCRIPTION, auto_error=False)
 
 
 class KeyRing:
@@ -36,8 +36,8 @@ class KeyRing:
 
 async def require_key(
     request: Request,
-    key: Annotated[str | None, Security(_header)],
-    token: Annotated[HTTPAuthorizationCredentials | None, Security(_bearer)],
+    key: Annotated[str | None, Security(KEY_HEADER)],
+    token: Annotated[HTTPAuthorizationCredentials | None, Security(BEARER_TOKEN)],
 ) -> None:
     """The dependency of every route that needs a key. It may come in either header."""
     request.app.state.service.keys.check([each for each in (key, token and token.credentials) if each])

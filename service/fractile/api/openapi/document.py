@@ -39,7 +39,7 @@ class DescribedApp(FastAPI):
             separate_input_output_schemas=False,
             **options,
         )
-        self.include_router(v1.router)
+        self.router.routes += v1.router.routes  # `include_router` would match each request's path twice.
         self.include_router(monitoring.router)
 
     def openapi(self) -> Json:
