@@ -148,7 +148,8 @@ class Call(Generic[RequestT]):
         """Wait for work, but not for a caller who has hung up: a retry would only queue behind its first try."""
         result, hung_up = asyncio.wrap_future(work), asyncio.ensure_future(self._wait_for_hang_up())
         try:
-            await asyncio.wait([result, hung_up], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [result, hung_up]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if not result.done():
                 raise ClientDisconnect
             return result.result()
