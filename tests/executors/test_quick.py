@@ -4,11 +4,13 @@ import contextlib
 import pytest
 
 from fractile.executors import quick
+from fractile.limits import DEFAULT_LIMITS
+from fractile.models.registry import MODELS
 from fractile.models.solve import solve_all, solve_one
 from fractile.operations.table import OPERATIONS
 from fractile.schemas.parsing import parse
 from fractile.schemas.single_product import NewsvendorRequest
-from fractile.solver.deadline import DeadlineError, check_deadline
+from fractile.solver.deadline import DeadlineError, check_deadline, time_limit
 from tests.servers import batch_of, newsvendor, read_metric
 
 REQUESTS = [parse(NewsvendorRequest, newsvendor(50 + at)) for at in range(20)]
@@ -74,3 +76,10 @@ def test_a_request_that_proves_slow_gets_the_same_answer_from_a_worker(client, m
     monkeypatch.setattr(quick, "_PATIENCE_SECONDS", -1)
     assert client.post(path, json=request).json() == expected
     assert read_metric(client, "fractile_worker_seconds_total") > computed
+
+
+@pytest.mark.parametrize("path", [model.path for model in MODELS.values() if model.effort is None])
+def test_the_search_of_a_real_solver_stops_at_its_deadline(path):
+    examples = [OPERATIONS[path].parse(each, DEFAULT_LIMITS) for each in OPERATIONS[path].examples.values()]
+    with time_limit(-1), pytest.raises(DeadlineError):
+        solve_all(examples)

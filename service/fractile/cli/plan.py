@@ -16,7 +16,7 @@ from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanQuery
 
 if TYPE_CHECKING:
-    from fractile.order_sheet import Plan
+    from fractile.order_sheet import OrderSheet
 
 # Below this, starting worker processes takes longer than the plan.
 _BYTES_WORTH_WORKERS = 200_000
@@ -84,7 +84,7 @@ def plan(
     raise typer.Exit(int(strict and result.failed > 0))
 
 
-def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "Plan":
+def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "OrderSheet":
     from fractile.executors import open_executor  # The other commands need not load numpy.
     from fractile.order_sheet import make_plan
 
@@ -123,7 +123,7 @@ def _stop(console: Console, message: str) -> NoReturn:
     raise typer.Exit(2)
 
 
-def _report(console: Console, result: "Plan", output: Path | None) -> None:
+def _report(console: Console, result: "OrderSheet", output: Path | None) -> None:
     for file in result.files:
         read = [(column["heading"], column["field"]) for column in file["columns"]]
         shown = [field if heading == field else f"{heading} as {field}" for heading, field in read]

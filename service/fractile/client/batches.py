@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from fractile.client.encoding import encode, plain
-from fractile.errors import FractileError
+from fractile.errors import FieldError, FractileError
 from fractile.schemas.batch import BatchReply, BatchResult
 from fractile.schemas.error import ErrorDocument
 
@@ -99,9 +99,9 @@ def _moved(result: BatchResult, place: int, item: _Item) -> BatchResult:
     if result.error is None or place == item.position:
         return result
     document, start = result.error.model_dump(), re.compile(rf"^/items/{place}\b")
-    document["detail"] = start.sub(f"/items/{item.position}", document["detail"])
-    for fault in document["errors"] or ():
-        fault["pointer"] = start.sub(f"/items/{item.position}", fault["pointer"])
+    if faults := result.error.errors:
+        moved = [FieldError(start.sub(f"/items/{item.position}", fault.pointer), fault.detail) for fault in faults]
+        document = FractileError.of_fields(result.error.code, moved).to_document(result.error.request_id)
     # The service names an item by its place when it cannot read an id.
     unnamed = result.id == str(place) != item.id
     return BatchResult(id=str(item.position) if unnamed else result.id, error=ErrorDocument(**document))

@@ -1,5 +1,7 @@
 """Runs heavy work in other processes, on this machine or on a Dask cluster, behind one interface.
 
+`quick` is the other place where work runs: threads of the server, for requests that take milliseconds.
+
 with open_executor(Settings()) as executor:
     for result in executor.map(solve_part, parts):
         ...

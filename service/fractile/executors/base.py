@@ -1,8 +1,10 @@
 """What every executor shares: a bounded number of jobs, fair turns among them, and a time limit for each.
 
-A job is the work of one request. Its tasks run in lanes, one for each worker. A lane has one task at a time in the
-common queue, so a long job cannot shut out a short one. Each lane has its own clock, which runs only while a task
-does: on idle workers the limit is the time that the caller waits, and on busy ones nobody is charged for queueing.
+A job is the work of one request. Its tasks run in lanes, one for each worker, and a lane runs its tasks one after
+another. Each lane has only its next task in the common queue, so a long job cannot shut out a short one.
+
+The time limit applies to each lane, and counts only the time in which its tasks run. On idle workers that is the time
+that the caller waits. On busy ones, time spent in the queue does not count.
 """
 
 import math
@@ -21,6 +23,8 @@ from fractile.executors.failures import OutOfTimeError, not_reached, overloaded,
 
 T = TypeVar("T")
 _LONGEST_RETRY = 30
+# The weight of the latest task in the moving average of task times, from which Retry-After is estimated.
+_SMOOTHING = 0.2
 
 
 class Executor(ABC):
@@ -97,11 +101,11 @@ class Executor(ABC):
     def _charge(self, seconds: float) -> None:
         with self._lock:
             self.seconds_computed += seconds
-            self._typical_seconds += 0.2 * (seconds - self._typical_seconds)
+            self._typical_seconds += _SMOOTHING * (seconds - self._typical_seconds)
 
 
 @dataclass
-class _Round:
+class _TaskSet:
     """Tasks that were given together, and the number of lanes that still serve them."""
 
     waiting: deque[tuple[Callable[[], Any], Future[Any]]]
@@ -167,12 +171,12 @@ class Job:
             if self._failure is not None:
                 raise self._failure
             self._unfinished.update(futures)
-            given = _Round(waiting, min(self.workers, len(futures)), fail_alone)
+            given = _TaskSet(waiting, min(self.workers, len(futures)), fail_alone)
             for _ in range(given.lanes):
                 self._executor._turns.submit(self._take_turn, given, self._seconds_left)
         return futures
 
-    def _take_turn(self, given: _Round, seconds_left: float) -> None:
+    def _take_turn(self, given: _TaskSet, seconds_left: float) -> None:
         with self._lock:
             if self._failure is not None or not given.waiting:
                 return
@@ -197,7 +201,7 @@ class Job:
                     self._executor._turns.submit(self._take_turn, given, seconds_left - seconds)
                 self._finish(future, result)
 
-    def _end_lane(self, given: _Round, stopped: Future[Any]) -> None:
+    def _end_lane(self, given: _TaskSet, stopped: Future[Any]) -> None:
         """The stopped task is not charged to the job, which needs time to write its reply."""
         with self._lock:
             if self._failure is None:

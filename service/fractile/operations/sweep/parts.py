@@ -17,7 +17,7 @@ from fractile.schemas.parsing import parse
 from fractile.schemas.sweep import SweepRequest, varied
 
 
-class Split(NamedTuple):
+class SweepParts(NamedTuple):
     """The pickled request, and the positions of the points in each part. A point that may be slow stands alone."""
 
     request: bytes
@@ -32,7 +32,7 @@ def run(body: bytes, context: Context, job: Workers) -> bytes:
     return job.run(_write, request, [*shared, *lone], outcomes, context)
 
 
-def split(body: bytes, workers: int, limits: Limits) -> Split:
+def split(body: bytes, workers: int, limits: Limits) -> SweepParts:
     """As many shared parts for each worker, and the lone points with the least work first."""
     request = parse(SweepRequest, decode(body, limits), limits)
     base, effort = request.problem.request, MODELS[request.problem.key].effort
@@ -41,7 +41,7 @@ def split(body: bytes, workers: int, limits: Limits) -> Split:
     heavy = sorted((rank, at) for at, rank in enumerate(ranks) if rank is not None)
     count = min(count_parts(len(light), workers), len(light))
     # Dealt out like cards, since the hard points of a sweep lie together.
-    return Split(pickle.dumps(request), [light[first::count] for first in range(count)], [[at] for _, at in heavy])
+    return SweepParts(pickle.dumps(request), [light[first::count] for first in range(count)], [[at] for _, at in heavy])
 
 
 def _solve(pickled: bytes, limits: Limits, part: list[int]) -> bytes:

@@ -85,7 +85,9 @@ def _note(points: Points) -> str:
     """A picture has nowhere else to say that a point failed or deserves doubt."""
     errors, total, notes = points.errors, len(points.answers), []
     if errors:
-        fault = errors[0].detail.removeprefix(f"/problem/{points.request.problem.key}")
+        prefix, first = f"/problem/{points.request.problem.key}", errors[0]
+        faults = [each._replace(pointer=each.pointer.removeprefix(prefix)) for each in first.errors]
+        fault = first.of_fields(first.code, faults).detail if faults else first.detail
         notes.append(f"Gaps: {len(errors):,} of {total:,} points failed. The first: {fault}")
     warned = [answer["warnings"] for answer in points.answers if isinstance(answer, dict) and answer["warnings"]]
     if warned:
