@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import ACCUMULATED_ROUNDING, Batch, Floats
+from fractile.solver.arrays import Batch, Floats
 from fractile.solver.limits import OrderLimits
+from fractile.solver.tolerances import ACCUMULATED_ROUNDING
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import TINY, Bools, Floats, round_significant
+from fractile.solver.arrays import Bools, Floats, round_significant
 from fractile.solver.item import Assessment
 from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import SingleProduct
+from fractile.solver.tolerances import TINY
 
 # The relative error of one subtraction and one addition.
 _LEFTOVER_ROUNDING = 4e-16

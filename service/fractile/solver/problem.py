@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import ROUNDING, Batch, Bools, Floats, rows_where
+from fractile.solver.arrays import Batch, Bools, Floats, rows_where
 from fractile.solver.item import Assessment, Item, cost_parts
 from fractile.solver.limits import OrderLimits
+from fractile.solver.tolerances import ROUNDING
 
 # The relative accuracy promised for the cost of one period.
 ACCURACY = 1e-6

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import SEARCH_NOISE, TINY, Bools, Floats, clip, round_off_noise, rows_where
+from fractile.solver.arrays import Bools, Floats, clip, round_off_noise, rows_where
 from fractile.solver.distributions import Constant, Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.limits import OrderLimits
@@ -20,6 +20,7 @@ from fractile.solver.numerics.descent import descend
 from fractile.solver.problem import Optimum
 from fractile.solver.shortfall import Shortfall, shortfall
 from fractile.solver.single_product import SingleProduct, negative_share, safety_factor
+from fractile.solver.tolerances import SEARCH_NOISE, TINY
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,8 @@ class RecordInaccuracy(SingleProduct):
             zero = np.zeros(rows.size)
             # The slope of E[n(A)] tends to E[(-record factor)+], which is positive only if the factor can be negative.
             steepest = zero if self.additive else part.record.loss(zero) - part.record.mean
-            scales = difference.Scales(spread, part.rounding(start[None]), part.broken_commitment_cost * steepest)
-            order[rows], gap[rows] = difference.minimise(part, limits.take(rows), start, scales)
+            scales = spread, part.rounding(start[None]), part.broken_commitment_cost * steepest
+            order[rows], gap[rows] = difference.minimise(part, limits.take(rows), start, *scales)
         return Optimum(self._best_of(order[None]), gap)
 
     def evaluate(self, order: Floats) -> Floats:
@@ -154,9 +154,8 @@ class RecordInaccuracy(SingleProduct):
         if stock.all():
             return short
         loss, chance, _ = self.demand.tail(0 * stock + margin)
-        return short._replace(
-            loss=np.where(stock > 0, short.loss, loss), chance=np.where(stock > 0, short.chance, chance)
-        )
+        loss, chance = np.where(stock > 0, short[:2], (loss, chance))
+        return short._replace(loss=loss, chance=chance)
 
     def _normal_approximation(self) -> tuple[Floats, Floats]:
         """A starting order, as if everything were normal, and the sd of the shortfall in units ordered."""

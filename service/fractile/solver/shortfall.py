@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fractile.solver.arrays import TINY, VANISHING, Batch, Floats, Ints, clip
+from fractile.solver.arrays import Batch, Floats, Ints, clip
 from fractile.solver.distributions import Constant, Distribution, Variable
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
+from fractile.solver.tolerances import TINY, VANISHING
 
 # A loss below this share of the sd of `X`, or a probability below it, needs only absolute accuracy.
 _SPREAD_FLOOR = 1e-5

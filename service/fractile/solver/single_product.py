@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fractile.solver.arrays import RESOLUTION, SEARCH_NOISE, TINY, Bools, Floats, clip
+from fractile.solver.arrays import Bools, Floats, clip
 from fractile.solver.distributions import Distribution, Variable
 from fractile.solver.item import Item
 from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
+from fractile.solver.tolerances import RESOLUTION, SEARCH_NOISE, TINY
 
 # The relative error of a stock computed from an order, with no search: 0.9 * (10 / 0.9) must count as 10.
 STOCK_ROUNDING = 4e-15

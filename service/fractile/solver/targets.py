@@ -14,21 +14,11 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from fractile.limits import LARGEST_NUMBER
-from fractile.solver.arrays import (
-    RESOLUTION,
-    ROUNDING,
-    ROUNDING_MARGIN,
-    SEARCH_NOISE,
-    Batch,
-    Bools,
-    Floats,
-    Ints,
-    round_off_noise,
-    rows_where,
-)
+from fractile.solver.arrays import Batch, Bools, Floats, Ints, round_off_noise, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.problem import Optimum
 from fractile.solver.single_product import STOCK_ROUNDING, SingleProduct, stock_tolerance
+from fractile.solver.tolerances import RESOLUTION, ROUNDING, ROUNDING_MARGIN, SEARCH_NOISE
 
 # The absolute error of a level near 1.
 _LEVEL_ROUNDING = 2e-16
@@ -88,8 +78,7 @@ class Reach(Batch):
         optimum = self.problem.optimise()
         (limits,), order = self.problem.limits, optimum.quantity[0]
         # The cheapest order may lie beyond the interval's upper end, where the level has fallen again.
-        past = rows_where((order > limits.low) & (self.target.miss(self.problem, order) > RESOLUTION))
-        if not past.size:
+        if not (past := rows_where((order > limits.low) & (self.target.miss(self.problem, order) > RESOLUTION))).size:
             return optimum
         high = limits.high.copy()
         high[past] = _boundary(self.problem.take(past), self.target.take(past), order[past], limits.low[past])
@@ -117,28 +106,22 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
     at_ceiling = unlimited_demand & (np.abs(far_miss) < RESOLUTION)
     found = ~np.isnan(reaching) & ~at_ceiling
     low = np.where(found, reaching, limits.low)
-    between = rows_where(found & (failing < reaching))
-    if between.size:
+    if (between := rows_where(found & (failing < reaching))).size:
         low[between] = _boundary(problem.take(between), target.take(between), failing[between], reaching[between])
     narrowed = replace(limits.within(low, np.where(found, limits.high, -1.0)), zero_allowed=zero_reaches)
     reachable, best_level = found | zero_reaches, target.level.copy()
-    if (unreachable := rows_where(~reachable)).size:
-        failures = [
-            target.take(unreachable).failure(problem.take(unreachable), order[unreachable])
-            for order in (zero, best_order)
-        ]
-        best_level[unreachable] = np.maximum(
-            1 - np.minimum(*failures) - _BELOW_CEILING * unlimited_demand[unreachable], 0
-        )
+    if (rows := rows_where(~reachable)).size:
+        part, goal = problem.take(rows), target.take(rows)
+        least_failure = np.minimum(goal.failure(part, zero[rows]), goal.failure(part, best_order[rows]))
+        best_level[rows] = np.maximum(1 - least_failure - _BELOW_CEILING * unlimited_demand[rows], 0)
     return Reach(problem.with_limits(narrowed), target, reachable, best_level, (far_miss < 0) & ~at_ceiling)
 
 
 def _largest_order(problem: SingleProduct, target: Target) -> Floats:
     """The largest order that is tried, whatever the upper limit."""
     (limits,) = problem.limits
-    return limits.round_up(
-        limits.low + np.maximum(_LARGEST_MULTIPLE * problem.size, 0 if target.is_fill_rate else LARGEST_NUMBER)
-    )
+    span = np.maximum(_LARGEST_MULTIPLE * problem.size, 0 if target.is_fill_rate else LARGEST_NUMBER)
+    return limits.round_up(limits.low + span)
 
 
 def _bracket(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Floats]:
@@ -146,19 +129,14 @@ def _bracket(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Fl
     (limits,) = problem.limits
     top = np.minimum(limits.high, _largest_order(problem, target))
     failing, reaching = limits.low.copy(), np.full(top.shape, np.nan)
-    before_best, best, after_best, least = np.zeros((4, top.size))
-    least += np.inf
+    (before_best, best, after_best), least = np.zeros((3, top.size)), np.full(top.size, np.inf)
     rows, stride = rows_where(limits.low <= top), 0.0
     while rows.size:
         check_deadline()
-        part, own_target = problem.take(rows), target.take(rows)
+        part, goal = problem.take(rows), target.take(rows)
         order = np.minimum(part.limits[0].round_up(limits.low[rows] + stride * part.size), top[rows])
-        miss = own_target.miss(part, order)
-        failure = (
-            np.where(own_target.level == 1, own_target.failure(part, order), miss)
-            if (own_target.level == 1).any()
-            else miss
-        )
+        miss = goal.miss(part, order)
+        failure = np.where(goal.level == 1, goal.failure(part, order), miss) if (goal.level == 1).any() else miss
         after_best[rows] = np.where(after_best[rows] == best[rows], order, after_best[rows])
         better = failure < least[rows] - ROUNDING
         before_best[rows[better]], least[rows[better]] = failing[rows[better]], failure[better]
@@ -167,11 +145,10 @@ def _bracket(problem: SingleProduct, target: Target) -> tuple[Floats, Floats, Fl
         rows, stride = rows[(miss >= 0) & (order < top[rows])], max(3 * stride, 1.0)
 
     # The steps may have stepped over a peak that reaches the level.
-    peaked = rows_where(np.isnan(reaching) & (after_best > best) & (target.level < 1))
-    if peaked.size:
-        part, own_target = problem.take(peaked), target.take(peaked)
-        best[peaked] = _best_level_between(part, own_target, before_best[peaked], best[peaked], after_best[peaked])
-        reached = peaked[own_target.miss(part, best[peaked]) < 0]
+    if (peaked := rows_where(np.isnan(reaching) & (after_best > best) & (target.level < 1))).size:
+        part, goal = problem.take(peaked), target.take(peaked)
+        best[peaked] = _best_level_between(part, goal, before_best[peaked], best[peaked], after_best[peaked])
+        reached = peaked[goal.miss(part, best[peaked]) < 0]
         failing[reached], reaching[reached] = before_best[reached], best[reached]
     return failing, reaching, best
 
@@ -199,17 +176,14 @@ def _boundary(problem: SingleProduct, target: Target, failing: Floats, reaching:
         order = failing[rows] + share * (reaching - failing)[rows]
         return target.take(rows).miss(problem.take(rows), order)
 
-    rows = np.arange(failing.size)
     tolerances = {"xatol": 2 * ROUNDING, "xrtol": 2 * ROUNDING, "fatol": 0.0}
-    root = elementwise.find_root(miss, (0.0, 1.0), args=(rows,), tolerances=tolerances)
+    root = elementwise.find_root(miss, (0.0, 1.0), args=(np.arange(failing.size),), tolerances=tolerances)
     share = np.where(root.f_bracket[0] <= 0, *root.bracket)
     order = failing + np.where(np.isfinite(share), share, 1.0) * (reaching - failing)
     # A round number is preferred, but only one that reaches the level too.
     scale = np.maximum(order, problem.size)
-    for rounded in (
-        round_off_noise(order + RESOLUTION * scale * np.sign(reaching - failing), scale),
-        round_off_noise(order, scale),
-    ):
+    inward = order + RESOLUTION * scale * np.sign(reaching - failing)
+    for rounded in (round_off_noise(inward, scale), round_off_noise(order, scale)):
         inside = (rounded - failing) * (reaching - rounded) >= 0
         order = np.where(inside & (target.miss(problem, rounded) < 0), rounded, order)
     return order

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import ACCUMULATED_ROUNDING, Batch, Bools, Floats, Ints, clip, rows_where
+from fractile.solver.arrays import Batch, Bools, Floats, Ints, clip, rows_where
 from fractile.solver.distributions import Distribution
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
@@ -24,6 +24,7 @@ from fractile.solver.numerics.pair import packs
 from fractile.solver.numerics.pair.surface import Surface, feasible_boxes
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import negative_share, stock_tolerance
+from fractile.solver.tolerances import ACCUMULATED_ROUNDING
 
 OUTCOMES = ("as_ordered", "first_wrong", "second_wrong", "both_wrong")
 # Shaped (policy, outcome): 1 where the policy corrects the outcome. The first policy corrects none.
@@ -115,11 +116,8 @@ class WrongProduct(SinglePeriod):
         unlimited_demand = [(each.item.mismatch_cost > 0) & np.isinf(each.demand.high) for each in self.plain()]
         always_gains = ((arrives > 0) & np.array(unlimited_demand)[:, None]).any(axis=1)
         unlimited = np.isinf([limits.high for limits in self.limits])
-        negative_overage, zero_overage = (
-            (overage < -margin).any(axis=1),
-            ((overage <= margin) & always_gains).any(axis=1),
-        )
-        return self._confirm_unbounded(negative_overage & unlimited, zero_overage & unlimited)
+        zero_overage = ((overage <= margin) & always_gains).any(axis=1)
+        return self._confirm_unbounded((overage < -margin).any(axis=1) & unlimited, zero_overage & unlimited)
 
     def optimise(self) -> Optimum:
         size, policies = self.error_probability.shape[1], 1 if self.fee is None else len(_POLICIES)

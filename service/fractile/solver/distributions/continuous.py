@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from fractile.solver.arrays import NEAR_ZERO, TINY, VANISHING, Floats, clip
+from fractile.solver.arrays import Floats, clip
 from fractile.solver.distributions.base import BELOW_ONE, NEGLIGIBLE, Continuous, Tail
 from fractile.solver.distributions.kernels import log_peak, log_ratio_to_peak
+from fractile.solver.tolerances import NEAR_ZERO, TINY, VANISHING
 
 # Breakpoints as standard scores. The outer ones leave out a negligible tail.
 _NORMAL_SCORES = np.array([-8.0, -3.6, 0.0, 3.6, 8.0])[:, None]
@@ -222,9 +223,8 @@ class Beta(Continuous):
     def tail(self, y: Floats) -> Tail:
         width, total = self.high - self.low, self.alpha + self.beta
         below, above = clip((y - self.low) / width, NEAR_ZERO, 1), clip((self.high - y) / width, NEAR_ZERO, 1)
-        log_ratio = log_ratio_to_peak(self.alpha, below * total / self.alpha) + log_ratio_to_peak(
-            self.beta, above * total / self.beta
-        )
+        log_ratio = log_ratio_to_peak(self.alpha, below * total / self.alpha)
+        log_ratio += log_ratio_to_peak(self.beta, above * total / self.beta)
         kernel = np.exp(self.peak + log_ratio) * (np.minimum(below, above) > NEAR_ZERO)
         sf = self.sf(y)
         return Tail((self.mean - y) * sf + kernel * width / total, sf, kernel / (below * above * width))
@@ -235,9 +235,8 @@ class Beta(Continuous):
         # Measured from the nearer end, since a pole there holds mass closer to it than 1 - share can express.
         near_low = below < np.minimum(above, _NEAR_LOW_END)
         first, second = np.where(near_low, self.alpha, self.beta), np.where(near_low, self.beta, self.alpha)
-        share = special.betainc(
-            first, second, np.where(near_low, below, above) * (np.minimum(below, above) > NEAR_ZERO)
-        )
+        distance = np.where(near_low, below, above) * (np.minimum(below, above) > NEAR_ZERO)
+        share = special.betainc(first, second, distance)
         return np.where(near_low, 1 - share, share)
 
     def isf(self, probability: Floats) -> Floats:

@@ -10,10 +10,11 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from fractile.solver.arrays import NEAR_ZERO, TINY, Floats, Ints, rows_where
+from fractile.solver.arrays import Floats, Ints, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.distributions.base import BELOW_ONE, NEGLIGIBLE, Discrete, Tail
 from fractile.solver.distributions.kernels import log_peak, log_ratio_to_peak
+from fractile.solver.tolerances import NEAR_ZERO, TINY
 
 # A wider support is summed in runs of neighbouring values, each at its own exact mean. The error in a loss is
 # then below 1e-7 of its size.

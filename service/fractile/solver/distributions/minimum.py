@@ -10,11 +10,12 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fractile.solver.arrays import ACCUMULATED_ROUNDING, TINY, Floats, Ints, clip, ordered_sum, rows_where
+from fractile.solver.arrays import Floats, Ints, clip, ordered_sum, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.distributions.base import Discrete, Distribution, Tail, Variable
 from fractile.solver.distributions.empirical import Constant, Empirical
 from fractile.solver.distributions.tables import count_at_most
+from fractile.solver.tolerances import ACCUMULATED_ROUNDING, TINY
 
 # The degree of the Chebyshev interpolant of the survival function on each piece.
 _DEGREE = 11
@@ -150,10 +151,8 @@ class _ContinuousMinimum(_Minimum):
 
 def _thinned(points: Floats, first: Variable, second: Variable) -> Floats:
     """Drop breakpoints that lie close together. Unbounded families have no kinks, so these only add panels."""
-    closest, points = (
-        3 * np.minimum(first.sd, second.sd) * (np.isinf(first.high) & np.isinf(second.high)),
-        points.copy(),
-    )
+    closest = 3 * np.minimum(first.sd, second.sd) * (np.isinf(first.high) & np.isinf(second.high))
+    points = points.copy()
     for index in range(1, len(points) - 1):
         crowded = (points[index] - points[index - 1] < closest) | (points[-1] - points[index] < closest)
         points[index] = np.where(crowded, points[index - 1], points[index])

@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from fractile.errors import FractileError
-from fractile.solver.arrays import ACCUMULATED_ROUNDING, ROUNDING, Floats, Ints, clip, rows_where
+from fractile.solver.arrays import Floats, Ints, clip, rows_where
 from fractile.solver.deadline import check_deadline
+from fractile.solver.tolerances import ACCUMULATED_ROUNDING, ROUNDING
 
 # Far more than bisection needs, so only arithmetic that has broken down gets this far.
 _MOST_STEPS = 500

@@ -5,25 +5,13 @@ from below. Intervals whose bound is no better than the best point are dropped, 
 left. Descents from the start and from the best point give the position its last digits.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from fractile.solver.arrays import (
-    LARGEST_ORDER,
-    ROUNDING_MARGIN,
-    SEARCH_NOISE,
-    TINY,
-    Floats,
-    Ints,
-    clip,
-    least_of,
-    round_off_noise,
-    rows_where,
-)
+from fractile.solver.arrays import Floats, Ints, clip, least_of, round_off_noise, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.limits import OrderLimits
 from fractile.solver.numerics.descent import Curve, descend
+from fractile.solver.tolerances import LARGEST_ORDER, ROUNDING_MARGIN, SEARCH_NOISE, TINY
 
 # The relative optimality gap at which an interval is dropped, just inside the promised accuracy of 1e-6.
 _GAP = 7e-7
@@ -34,23 +22,17 @@ _MOST_INTERVALS = 4000
 _MOST_ROUNDS = 200
 
 
-@dataclass(frozen=True)
-class Scales:
-    """The distance over which the slope changes, the rounding error of a value, and the greatest slope of `h`."""
-
-    spread: Floats
-    rounding: Floats
-    steepest: Floats
-
-
-def minimise(curve: Curve, limits: OrderLimits, start: Floats, scales: Scales) -> tuple[Floats, Floats]:
+def minimise(
+    curve: Curve, limits: OrderLimits, start: Floats, spread: Floats, rounding: Floats, steepest: Floats
+) -> tuple[Floats, Floats]:
     """The best order in each range, which must not be empty, and the optimality gap.
 
-    `curve` gives the value, slope and curvature of `g - h`, then the value and slope of `h`.
+    `curve` gives the value, slope and curvature of `g - h`, then the value and slope of `h`. `spread` is the distance
+    over which the slope changes, `rounding` the error of a value, and `steepest` the greatest slope of `h`.
     """
-    local = descend(curve, start, limits.low, limits.high, scales.spread).position
-    local = round_off_noise(local, np.maximum(local, scales.spread))
-    farthest = _upper_end(curve, limits, local, scales)
+    local = descend(curve, start, limits.low, limits.high, spread).position
+    local = round_off_noise(local, np.maximum(local, spread))
+    farthest = _upper_end(curve, limits, local, spread, steepest)
     points = np.array([limits.low, *limits.neighbours(local), farthest[0]]).T
     is_new = np.ones(points.shape, np.bool_)
     is_new[:, :-1] = points[:, :-1] < points[:, 1:]
@@ -62,14 +44,14 @@ def minimise(curve: Curve, limits: OrderLimits, start: Floats, scales: Scales) -
     best = np.full((2, start.size), np.inf)
     _record_best(best, owner, evaluated)
     first_best, inner = best[0].copy(), rows_where(owner[1:] == owner[:-1])
-    gap = _branch(curve, limits, scales, best, owner[inner], evaluated[:, inner], evaluated[:, inner + 1])
+    gap = _branch(curve, limits, rounding, best, owner[inner], evaluated[:, inner], evaluated[:, inner + 1])
 
     if (moved := rows_where((best[0] != first_best) | (best[0] != local) & (limits.pack == 0))).size:
         part, own = curve.take(moved), limits.take(moved)
-        polished = descend(part, best[0, moved], own.low, own.high, 0.1 * scales.spread[moved]).position
-        polished = own.neighbours(round_off_noise(polished, np.maximum(polished, scales.spread[moved])))
+        polished = descend(part, best[0, moved], own.low, own.high, 0.1 * spread[moved]).position
+        polished = own.neighbours(round_off_noise(polished, np.maximum(polished, spread[moved])))
         # The polished point is the more exact, so it also wins a tie.
-        best[1, moved] += scales.rounding[moved] + SEARCH_NOISE * np.abs(best[1, moved]) * (own.pack == 0)
+        best[1, moved] += rounding[moved] + SEARCH_NOISE * np.abs(best[1, moved]) * (own.pack == 0)
         _record_best(best, np.tile(moved, 2), _evaluate(curve, np.tile(moved, 2), polished.ravel()))
     return best[0], gap
 
@@ -86,23 +68,21 @@ def _record_best(best: Floats, owner: Ints, evaluated: Floats) -> None:
     best[:, owner[wins]] = evaluated[:2, wins]
 
 
-def _upper_end(curve: Curve, limits: OrderLimits, local: Floats, scales: Scales) -> Floats:
+def _upper_end(curve: Curve, limits: OrderLimits, local: Floats, spread: Floats, steepest: Floats) -> Floats:
     """The evaluation at an order beyond which the function only rises."""
     far, rows, stride = np.empty((4, local.size)), np.arange(local.size), 4.0
     while rows.size:
         check_deadline()
         own = limits.take(rows)
-        order = np.minimum(own.round_up(local[rows] + stride * scales.spread[rows]), own.high)
+        order = np.minimum(own.round_up(local[rows] + stride * spread[rows]), own.high)
         far[:, rows] = _evaluate(curve, rows, order)
-        rows, stride = (
-            rows[(far[2, rows] < scales.steepest[rows]) & (order < np.minimum(own.high, LARGEST_ORDER))],
-            4 * stride,
-        )
+        may_fall = (far[2, rows] < steepest[rows]) & (order < np.minimum(own.high, LARGEST_ORDER))
+        rows, stride = rows[may_fall], 4 * stride
     return far
 
 
 def _branch(
-    curve: Curve, limits: OrderLimits, scales: Scales, best: Floats, owner: Ints, left: Floats, right: Floats
+    curve: Curve, limits: OrderLimits, rounding: Floats, best: Floats, owner: Ints, left: Floats, right: Floats
 ) -> Floats:
     """Improve `best` over the intervals from `left` to `right`, and return the gap of any that stay open."""
     gap = np.zeros(best.shape[1])
@@ -113,7 +93,7 @@ def _branch(
         falling, rising = np.minimum(left[2] - chord, 0), np.maximum(right[2] - chord, 0)
         crossing = clip((left[1] - right[1] + rising * width) / (rising - falling + TINY), 0, width)
         bound = np.maximum(left[1] + falling * crossing, right[1] - rising * (width - crossing))
-        allowed = np.where(pack > 0, _GAP_BETWEEN_PACKS, _GAP) * np.abs(least) + scales.rounding[owner]
+        allowed = np.where(pack > 0, _GAP_BETWEEN_PACKS, _GAP) * np.abs(least) + rounding[owner]
         is_open = (bound < least - allowed) & (width > 1.5 * pack + ROUNDING_MARGIN * right[0])
         abandoned = is_open & ((np.bincount(owner, is_open)[owner] > _MOST_INTERVALS) | (rounds == _MOST_ROUNDS))
         np.maximum.at(gap, owner[abandoned], (least - bound)[abandoned])

@@ -146,9 +146,8 @@ def _refine(
         check_deadline()
         unconverged = rows_where((errors > allowed[:, owner]).any(axis=0))
         if unconverged.size > most_panels or halvings == _MOST_HALVINGS:
-            abandoned = (np.bincount(owner[unconverged])[owner[unconverged]] > most_panels) | (
-                halvings == _MOST_HALVINGS
-            )
+            panels = np.bincount(owner[unconverged])[owner[unconverged]]
+            abandoned = (panels > most_panels) | (halvings == _MOST_HALVINGS)
             np.add.at(error, owner[unconverged[abandoned]], errors[0, unconverged[abandoned]])
             unconverged = unconverged[~abandoned]
         if not unconverged.size:

@@ -8,13 +8,14 @@ second. Subtracting a plane that lies above these additions on the box then give
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fractile.solver.arrays import ROUNDING_MARGIN, Bools, Floats, rows_where
+from fractile.solver.arrays import Bools, Floats, rows_where
 from fractile.solver.numerics.pair.surface import Box, Surface
 from fractile.solver.substitution.flows import JointDemand
+from fractile.solver.tolerances import ROUNDING_MARGIN
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,8 @@ class SwitchingCost(Surface):
         coupling = gain * flows.density_just_served
         curvature = other_short * flows.density_other_short + other_stocked * flows.density_other_stocked
         curvature += rate * rate * coupling + coupling[::-1]
-        return np.array(
-            [self.fixed + value.sum(axis=0), *slope, curvature[0], (rate * coupling).sum(axis=0), curvature[1]]
-        )
+        hessian = curvature[0], (rate * coupling).sum(axis=0), curvature[1]
+        return np.array([self.fixed + value.sum(axis=0), *slope, *hessian])
 
     def convex_from(self) -> Floats:
         """For each order, the value at which the cost turns convex in the other one; NaN where there is none."""
@@ -91,8 +91,7 @@ class SwitchingCost(Surface):
         return replace(self, mismatch=self.mismatch + self.rate * loss + loss[::-1], gain=self.gain + loss)
 
 
-@dataclass(frozen=True)
-class Relaxation:
+class Relaxation(NamedTuple):
     """The convex `surface`, and whether it differs from the cost at all.
 
     It holds `added * E[short]` for each product, less that term's chord `intercept + chord * Q` over the box.

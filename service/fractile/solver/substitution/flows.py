@@ -51,15 +51,19 @@ def flows_at(excess: Floats, rate: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class JointDemand(Batch, ABC):
-    """The demands of two products. `mean`, `sd` and every stock are shaped (product, problem)."""
+    """The demands of two products. `mean`, `sd` and every stock are shaped (product, problem).
+
+    `laws` holds the two marginal distributions, or is empty where they belong to no family.
+    """
 
     mean: Floats
     sd: Floats
+    laws: tuple[Distribution, ...]
 
     @property
-    @abstractmethod
     def has_density(self) -> bool:
         """Whether any part of demand is continuous. If none is, the cost is piecewise linear."""
+        return not all(law.discrete for law in self.laws)
 
     @abstractmethod
     def flows(self, stock: Floats, rate: Floats) -> Flows:
@@ -67,11 +71,7 @@ class JointDemand(Batch, ABC):
 
     def upper_quantile(self, chance: Floats) -> Floats:
         """For each product, a demand that is exceeded with at most this chance."""
-        return np.array([law.isf(chance) for law in self.marginals() or ()])
-
-    @abstractmethod
-    def marginals(self) -> tuple[Distribution, ...] | None:
-        """Each product's own demand, where that is one of the families."""
+        return np.array([law.isf(chance) for law in self.laws])
 
     @abstractmethod
     def negative_shares(self) -> dict[str, Floats]:
@@ -79,17 +79,15 @@ class JointDemand(Batch, ABC):
 
     def short(self, stock: Floats) -> Floats:
         """Each product's expected demand beyond its stock."""
-        marginals = self.marginals()
-        if marginals is None:
+        if not self.laws:
             return self.flows(stock, 0 * stock).short
-        return np.array([law.loss(own) for law, own in zip(marginals, stock, strict=True)])
+        return np.array([law.loss(own) for law, own in zip(self.laws, stock, strict=True)])
 
     def chance_short(self, stock: Floats, margin: Floats) -> Floats:
         """Each product's stockout probability. Against a discrete demand, the stock counts as `margin` more."""
-        marginals = self.marginals()
-        if marginals is None:
+        if not self.laws:
             return self.flows(stock + margin * (not self.has_density), 0 * stock).chance_short
-        pairs = zip(marginals, stock, margin, strict=True)
+        pairs = zip(self.laws, stock, margin, strict=True)
         return np.array([law.sf(own + extra * law.discrete) for law, own, extra in pairs])
 
     def other_short_between(self, low: Floats, high: Floats) -> Floats:

@@ -7,22 +7,22 @@ With `a = rate_i * (D_i - y_i)+` customers asking for product `j`,
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fractile.solver.arrays import TINY, Floats, Ints
+from fractile.solver.arrays import Floats, Ints
 from fractile.solver.distributions import Distribution, Tail
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand
+from fractile.solver.tolerances import TINY
 
 # Stands in for a rate of zero as a divisor.
 _LEAST_RATE = 1e-30
 
 
-@dataclass(frozen=True)
-class _StockedProduct:
+class _StockedProduct(NamedTuple):
     law: Distribution
     stock: Floats
     tail: Tail
@@ -32,18 +32,9 @@ class _StockedProduct:
 class IndependentDemand(JointDemand):
     """Each product has its own distribution."""
 
-    laws: tuple[Distribution, ...]
-
     @classmethod
     def of(cls, *laws: Distribution) -> Self:
         return cls(np.array([law.mean for law in laws]), np.array([law.sd for law in laws]), laws)
-
-    @property
-    def has_density(self) -> bool:
-        return not all(law.discrete for law in self.laws)
-
-    def marginals(self) -> tuple[Distribution, ...]:
-        return self.laws
 
     def negative_shares(self) -> dict[str, Floats]:
         first, second = map(negative_share, self.laws)

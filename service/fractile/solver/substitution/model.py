@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractile.solver.arrays import TINY, Bools, Floats
+from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions.base import NEGLIGIBLE
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
@@ -23,6 +23,7 @@ from fractile.solver.single_product import safety_factor, stock_tolerance
 from fractile.solver.substitution import search
 from fractile.solver.substitution.cost import SwitchingCost
 from fractile.solver.substitution.flows import JointDemand
+from fractile.solver.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,9 @@ class Substitution(SinglePeriod):
         return self.demand.mean
 
     def plain(self) -> tuple[SinglePeriod, ...]:
-        marginals = self.demand.marginals()
-        if marginals is None:
+        if not self.demand.laws:
             return (replace(self, rate=0 * self.rate),)
-        return tuple(Newsvendor((item,), law) for item, law in zip(self.items, marginals, strict=True))
+        return tuple(Newsvendor((item,), law) for item, law in zip(self.items, self.demand.laws, strict=True))
 
     def negative_shares(self, quantity: Floats) -> dict[str, Floats]:
         return self.demand.negative_shares()
@@ -54,10 +54,8 @@ class Substitution(SinglePeriod):
 
     def optimise(self) -> Optimum:
         cost = self._cost()
-        ranges = [
-            limits.within(limits.low, limits.round_up(np.maximum(most, limits.low)))
-            for limits, most in zip(self.limits, self._most_worth_ordering(cost, NEGLIGIBLE), strict=True)
-        ]
+        most = np.maximum(self._most_worth_ordering(cost, NEGLIGIBLE), [limits.low for limits in self.limits])
+        ranges = [own.within(own.low, own.round_up(high)) for own, high in zip(self.limits, most, strict=True)]
         start = self.demand.mean + safety_factor(cost.overage, cost.mismatch) * self.demand.sd - cost.on_hand
         return Optimum(*search.minimise(cost, feasible_boxes(*ranges), np.maximum(start, 0)))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.solver.arrays import CHUNK_SIZE, Floats, Ints, ordered_sum
 from fractile.solver.deadline import check_deadline
-from fractile.solver.distributions import Distribution, Empirical
+from fractile.solver.distributions import Empirical
 from fractile.solver.substitution.flows import Flows, JointDemand, flows_at
 
 
@@ -23,7 +23,6 @@ class _Observations:
 class PairedDemand(JointDemand):
     """Each pair is equally likely."""
 
-    laws: tuple[Empirical, ...]
     observations: _Observations
     row: Ints
 
@@ -35,13 +34,6 @@ class PairedDemand(JointDemand):
         observations = _Observations(np.array([first.T, second.T]), weight.T.copy())
         mean, sd = np.array([(law.mean, law.sd) for law in laws]).swapaxes(0, 1)
         return cls(mean, sd, laws, observations, np.arange(count.size))
-
-    @property
-    def has_density(self) -> bool:
-        return False
-
-    def marginals(self) -> tuple[Distribution, ...]:
-        return self.laws
 
     def negative_shares(self) -> dict[str, Floats]:
         return {}

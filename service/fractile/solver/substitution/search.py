@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractile.solver.arrays import RESOLUTION, SEARCH_NOISE, Floats, Ints, clip, round_off_noise, rows_where
+from fractile.solver.arrays import Floats, Ints, clip, round_off_noise, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.limits import OrderLimits
 from fractile.solver.numerics import ties
 from fractile.solver.numerics.pair import convex, packs
 from fractile.solver.numerics.pair.surface import Box
 from fractile.solver.substitution.cost import Relaxation, SwitchingCost
+from fractile.solver.tolerances import RESOLUTION, SEARCH_NOISE
 
 # The relative optimality gap at which a box is dropped, inside the promised accuracy of 1e-6.
 _GAP = 3e-7

@@ -10,11 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import TINY, Floats, Ints, clip
+from fractile.solver.arrays import Floats, Ints, clip
 from fractile.solver.distributions import Distribution
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand, flows_at
+from fractile.solver.tolerances import TINY
 
 # A share this close to 0 or 1 counts as exactly that, and so makes no demand negative.
 _SHARE_MARGIN = 1e-9
@@ -31,14 +32,11 @@ class SplitDemand(JointDemand):
     def of(cls, total: Distribution, share: Distribution) -> Self:
         shares = np.array([share.mean, 1 - share.mean])
         variance = (total.mean**2 + total.sd**2) * share.sd**2 + (shares * total.sd) ** 2
-        return cls(np.maximum(shares * total.mean, 0), np.sqrt(variance), total, share)
+        return cls(np.maximum(shares * total.mean, 0), np.sqrt(variance), (), total, share)
 
     @property
     def has_density(self) -> bool:
         return not (self.total.discrete and self.share.discrete)
-
-    def marginals(self) -> None:
-        return None
 
     def upper_quantile(self, chance: Floats) -> Floats:
         low, high = self.share.ends()
@@ -51,10 +49,9 @@ class SplitDemand(JointDemand):
         total_below, total_above = negative_share(self.total), self.total.sf(zero)
         first_below, second_below = negative_share(self.share, -_SHARE_MARGIN), self.share.sf(zero + 1 + _SHARE_MARGIN)
         first_above, second_above = self.share.sf(zero), 1 - self.share.sf(zero + 1 - _SHARE_MARGIN)
-        return {
-            "first product's demand": total_below * first_above + total_above * first_below,
-            "second product's demand": total_below * second_above + total_above * second_below,
-        }
+        first = total_below * first_above + total_above * first_below
+        second = total_below * second_above + total_above * second_below
+        return {"first product's demand": first, "second product's demand": second}
 
     def other_short_between(self, low: Floats, high: Floats) -> Floats:
         # When one product just runs out, the other is short if the total exceeds the two stocks.
@@ -70,9 +67,8 @@ class SplitDemand(JointDemand):
         def integrand(rows: Ints, value: Floats) -> Floats:
             slope = np.array([value, 1 - value] if over_share else [value, -value])
             base = np.array([0 * value, 0 * value if over_share else value]) - stock[:, None, rows]
-            return _linear_flows(inner.take(rows), ends[:, rows], base, slope, rate[:, None, rows]).reshape(
-                -1, *value.shape
-            )
+            figures = _linear_flows(inner.take(rows), ends[:, rows], base, slope, rate[:, None, rows])
+            return figures.reshape(-1, *value.shape)
 
         def kinks() -> Floats:
             points = self.share.breakpoints()

@@ -8,22 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.solver.arrays import (
-    ACCUMULATED_ROUNDING,
-    LARGEST_ORDER,
-    NEAR_ZERO,
-    RESOLUTION,
-    VANISHING,
-    Batch,
-    Bools,
-    Floats,
-    clip,
-    round_off_noise,
-    rows_where,
-)
+from fractile.solver.arrays import Batch, Bools, Floats, clip, round_off_noise, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.numerics.descent import STEADY_CURVATURE, STEP_TOLERANCE, Minimum, descend
 from fractile.solver.numerics.pair.surface import Line, Surface
+from fractile.solver.tolerances import ACCUMULATED_ROUNDING, LARGEST_ORDER, NEAR_ZERO, RESOLUTION, VANISHING
 
 # A smooth problem converges in far fewer. The rest go to the nested searches.
 _MOST_NEWTON_STEPS = 24

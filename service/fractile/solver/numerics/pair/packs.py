@@ -7,13 +7,14 @@ convexity only rises further out. The enumeration ends when that bound passes th
 
 import numpy as np
 
-from fractile.solver.arrays import ROUNDING, Floats, clip, expand, least_of, round_off_noise, rows_where
+from fractile.solver.arrays import Floats, clip, expand, least_of, round_off_noise, rows_where
 from fractile.solver.deadline import check_deadline
 from fractile.solver.limits import OrderLimits
 from fractile.solver.numerics import ties
 from fractile.solver.numerics.descent import descend
 from fractile.solver.numerics.pair import convex
 from fractile.solver.numerics.pair.surface import Box, Line, Surface
+from fractile.solver.tolerances import ROUNDING
 
 # The limit of work in each direction. The bound that is left there is reported.
 _MOST_PACKS = 2048
