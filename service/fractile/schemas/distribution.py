@@ -37,7 +37,12 @@ _OPTIONAL: dict[str, tuple[str, ...]] = {"beta": ("low", "high"), "empirical": (
 _NEVER_NEGATIVE = ("lognormal", "gamma", "poisson", "negative_binomial")
 # An sd typed as the root of the mean, to the digits that a double holds, is still a Poisson.
 POISSON_SLACK = 1e-9
+# Beyond this, nearly all of the mass sits at zero and the loss function loses its digits.
 _MOST_SD_PER_MEAN = 10_000
+# Values that cancel, such as 0.3, -0.1 and -0.2, leave a rounding error of either sign.
+_CANCELLATION = 1e-14
+# The ends of a uniform given by its mean and sd can be a rounding error outside 0 to 1.
+_SHARE_SLACK = 1e-9
 
 
 class Distribution(Request):
@@ -159,8 +164,7 @@ def check_observations(values: Any, info: ValidationInfo) -> Any:
 
 def _not_negative_on_average(distribution: Distribution) -> Distribution:
     average = distribution.average()
-    # Values that cancel, such as 0.3, -0.1 and -0.2, leave a rounding error of either sign.
-    if average < 0 and average < -1e-14 * max(map(abs, distribution.values or [0.0])):
+    if average < 0 and average < -_CANCELLATION * max(map(abs, distribution.values or [0.0])):
         field = next((f for f in ("mean", "value", "values", "low") if f in distribution.model_fields_set), "")
         raise refuse(field, f"Send a distribution whose mean is at least 0; this one's is {average:g}.")
     return distribution
@@ -168,7 +172,7 @@ def _not_negative_on_average(distribution: Distribution) -> Distribution:
 
 def _a_share(distribution: Distribution) -> Distribution:
     ends = [end for end in distribution.ends() if math.isfinite(end)]
-    if not all(-1e-9 <= value <= 1 + 1e-9 for value in [*ends, distribution.average()]):
+    if not all(-_SHARE_SLACK <= value <= 1 + _SHARE_SLACK for value in [*ends, distribution.average()]):
         raise refuse("", "Send a share as a fraction from 0 to 1, not a percentage: 0.6 for 60%.")
     return distribution
 

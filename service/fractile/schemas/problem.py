@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from fractile.schemas.base import Request, refuse
+from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest, SubstitutionRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest, WrongProductRequest
@@ -39,6 +40,6 @@ class Problem(Request):
         return key
 
     @property
-    def request(self) -> Request:
+    def request(self) -> ModelRequest:
         """The model's request."""
         return getattr(self, self.key)

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
 from fractile.schemas.distribution import Unsigned
 
+# A sum of prices such as 0.1 + 0.2 must compare as equal to 0.3.
+PRICE_ROUNDING = 1e-12
 _DEMAND = "Demand in one period, in stock units."
 _ERROR_PROBABILITY = "Chance that this product's whole order arrives as the other product, as a fraction from 0 to 1."
 
@@ -37,7 +39,7 @@ class ProductTerms(Request):
         if self.max_order is not None and self.max_order < self.min_order:
             raise refuse("max_order", f"Send a max_order of at least min_order ({self.min_order:g}), or leave it out.")
         most = self.selling_price + self.shortage_cost + self.holding_cost
-        if self.salvage_value > most * (1 + 1e-12):
+        if self.salvage_value > most * (1 + PRICE_ROUNDING):
             raise refuse(
                 "salvage_value",
                 f"Send a salvage_value of at most {most:g} (selling_price + shortage_cost + holding_cost), or raise "

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fractile.schemas.base import Fraction, NonNegative, Request, refuse
 from fractile.schemas.distribution import Distribution, Unsigned
+from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.product import Product
 from fractile.schemas.rules import require_no_backlog, require_reason_to_stock
 
@@ -22,7 +23,7 @@ class ServiceTarget(Request):
     level: Fraction = Field(description="The level to reach, as a fraction from 0 to 1: 0.975 for 97.5%.")
 
 
-class SingleProductRequest(Request):
+class SingleProductRequest(ModelRequest):
     """What the models with one product share."""
 
     product: Product = Field(description="The product to order.")

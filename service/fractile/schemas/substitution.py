@@ -1,15 +1,18 @@
 """Requests about two products between which customers switch."""
 
+import math
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fractile.schemas.base import Fraction, NonNegative, PositiveCount, Request, check_limit, refuse
 from fractile.schemas.distribution import Share, Unsigned, check_observations
+from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.product import SubstitutableProduct
 from fractile.schemas.rules import require_no_backlog, require_reason_to_stock
 
 _FORMS = "a demand on each product, or total_demand with first_share, or paired_demand"
+_NEGLIGIBLE_WEIGHT = 1e-6
 
 
 class PairedDemand(Request):
@@ -34,7 +37,7 @@ class PairedDemand(Request):
         return self
 
 
-class SubstitutablePair(Request):
+class SubstitutablePair(ModelRequest):
     """What the substitution models share."""
 
     products: list[SubstitutableProduct] = Field(min_length=2, max_length=2, description="The two products.")
@@ -84,6 +87,13 @@ class SubstitutionMultiPeriodRequest(SubstitutablePair):
         None, description="Length of the plan, in periods. Without end if left out, which needs a discount below 1."
     )
     discount: Fraction = Field(1.0, description="Worth of money one period later, as a fraction from 0 to 1.")
+
+    @property
+    def periods_to_play(self) -> int:
+        """The horizon. An endless one is cut where money is worth a millionth of today's."""
+        if self.periods is not None:
+            return self.periods
+        return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(self.discount)) if self.discount else 1
 
     @model_validator(mode="after")
     def _check_horizon(self, info: ValidationInfo) -> Self:

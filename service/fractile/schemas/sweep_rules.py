@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from fractile.schemas.base import Request, refuse
+from fractile.schemas.base import refuse
+from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.pointers import EVERY, is_position, leaves, nearest, numbers_in, read, shape_of, steps_of
 from fractile.schemas.solution import Solution
 
@@ -11,17 +12,12 @@ _BY_PRODUCT = ("orders", "quantities", "fill_rates", "received_quantities", "ord
 _NOT_ADDITIVE = ("fill_rate", "fill_rates", "in_stock_probability", "sku")
 
 
-def count_products(request: Request) -> int:
-    """How many orders a request's solution has."""
-    return len(getattr(request, "products", ()))
-
-
-def check_inputs(request: Request, axes: Sequence[Sequence[str]]) -> None:
+def check_inputs(request: ModelRequest, axes: Sequence[Sequence[str]]) -> None:
     """Every pointer must lead to a number of the model's request, and no two to the same one."""
     known, seen = list(numbers_in(request)), set()
     quantities = []
     if "evaluate" in type(request).model_fields and read(request, ["evaluate"]) is None:
-        quantities = [f"/evaluate/{position}" for position in range(count_products(request))]
+        quantities = [f"/evaluate/{position}" for position in range(len(request.products))]
     known += quantities
     everywhere = {pointer for pointers in axes for pointer in pointers}
     for axis, pointers in enumerate(axes):
@@ -36,22 +32,22 @@ def check_inputs(request: Request, axes: Sequence[Sequence[str]]) -> None:
             seen.add(pointer)
 
 
-def check_metrics(request: Request, metrics: Sequence[str]) -> None:
+def check_metrics(request: ModelRequest, metrics: Sequence[str]) -> None:
     """Every pointer must lead to one number or label of a Solution."""
     for position, pointer in enumerate(metrics):
-        remedy = _metric_remedy(pointer, count_products(request))
+        remedy = _metric_remedy(pointer, len(request.products))
         if remedy:
             raise refuse(f"metrics/{position}", remedy)
 
 
-def _is_input(request: Request, pointer: str, known: list[str]) -> bool:
+def _is_input(request: ModelRequest, pointer: str, known: list[str]) -> bool:
     parent, _, last = pointer.rpartition("/")
     if is_position(last) and f"{parent}/{EVERY}" in known:
         return read(request, steps_of(pointer)) is not None
     return last != EVERY and pointer in known
 
 
-def _input_remedy(request: Request, pointer: str, known: list[str]) -> str:
+def _input_remedy(request: ModelRequest, pointer: str, known: list[str]) -> str:
     steps, shape, possible = steps_of(pointer), shape_of(pointer), dict(leaves(type(request)))
     whole = any(each.startswith(f"{shape}/") for each in possible)
     if not whole and (shape not in possible or EVERY in steps):

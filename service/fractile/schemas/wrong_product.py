@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from fractile.schemas.base import Count, Fraction, NonNegative, PositiveCount, Reply, Request, check_limit, refuse
+from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.product import ConfusableProduct, DeliveredProduct
 from fractile.schemas.rules import require_no_backlog, require_reason_to_stock
 from fractile.schemas.solution import Action
@@ -12,7 +13,7 @@ from fractile.schemas.solution import Action
 _FEE = "Fee for having a wrong delivery put right at once, in money per delivery."
 
 
-class ConfusablePair(Request):
+class ConfusablePair(ModelRequest):
     """What the wrong-product models share."""
 
     products: list[ConfusableProduct] = Field(min_length=2, max_length=2, description="The two products.")
@@ -44,6 +45,11 @@ class WrongProductMultiPeriodRequest(ConfusablePair):
     lead_time: Count = Field(
         0, description="Time from order to delivery, in periods. With one, on_hand includes what is on its way."
     )
+
+    @property
+    def periods_to_play(self) -> int:
+        """The horizon."""
+        return self.periods
 
     @model_validator(mode="after")
     def _check_horizon(self, info: ValidationInfo) -> Self:

@@ -75,9 +75,9 @@ def empirical(values: Sequence[float], weights: Sequence[float] | None = None) -
     if weights is None:
         return lambda random, runs: random.choice(table, runs)
     # Summed here once: `Generator.choice` would sum the weights again in every period of every block.
-    reach = np.cumsum(weights, dtype=float)
-    reach /= reach[-1]
-    return lambda random, runs: table[np.searchsorted(reach, random.random(runs), side="right")]
+    cumulative = np.cumsum(weights, dtype=float)
+    cumulative /= cumulative[-1]
+    return lambda random, runs: table[np.searchsorted(cumulative, random.random(runs), side="right")]
 
 
 def independent(samplers: Sequence[Sampler]) -> Sampler:

@@ -15,8 +15,8 @@ from fractile.simulation.samplers import Floats, Sampler
 class MixUps:
     """Each period: order, see what was dispatched and perhaps have it put right, receive, and meet demand.
 
-    The first order arrives after `lead_time` periods. No decision can change what happens before then, so the
-    account opens on that day, and each order is entered in the period in which it arrives.
+    The first order arrives after `lead_time` periods. No decision can change what happens before then, so costs
+    count from that period on, and each order is paid for in the period in which it arrives.
     """
 
     terms: Terms

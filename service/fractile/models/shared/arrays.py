@@ -14,6 +14,8 @@ from fractile.solver.distributions.tabulated import tabulated
 from fractile.solver.item import Item
 from fractile.solver.limits import OrderLimits
 
+# A spread this small beside its centre is lost in rounding. Powers of one below the floor would underflow.
+_ROUNDING_SPREAD, _SMALLEST_SPREAD = 1e-13, 1e-60
 _TERMS = attrgetter(
     "on_hand", "unit_cost", "selling_price", "salvage_value", "holding_cost", "shortage_cost", "min_order"
 )
@@ -25,7 +27,7 @@ _BY_MOMENTS: dict[Hashable, type[distributions.Normal | distributions.Lognormal 
 
 
 def size_class(length: int) -> int:
-    """Lists of one class are padded to one length, which then wastes at most three quarters."""
+    """Lengths within a factor of four share a class, and are padded to one length to be solved together."""
     return (length.bit_length() + 1) // 2
 
 
@@ -40,7 +42,7 @@ def family_of(stated: Distribution | None) -> Hashable:
         centre, spread = low, high - low
     else:
         centre, spread = stated.mean, stated.mean if stated.sd is None else stated.sd
-    if spread <= 1e-13 * abs(centre) + 1e-60:
+    if spread <= _ROUNDING_SPREAD * abs(centre) + _SMALLEST_SPREAD:
         return "constant"
     if stated.type == "negative_binomial" and spread * spread <= centre * (1 + POISSON_SLACK):
         return "poisson"

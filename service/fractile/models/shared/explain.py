@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from fractile.models.model import Json
 
+# A saving below this share of the cost is within the solvers' accuracy.
+_NO_SAVING = 1e-7
 _POSITIONS = ("the first product", "the second product")
 
 
@@ -84,7 +86,7 @@ def baseline_sentence(solution: Json, cause: str, misses_target: bool = False) -
     """What the errors cost and what allowing for them saves. `cause` is plural, such as "Wrong deliveries"."""
     baseline = solution["baseline"]
     extra, saving = baseline.get("cost_of_errors"), baseline["saving"]
-    if abs(saving) <= 1e-7 * abs(solution["expected_cost"]):
+    if abs(saving) <= _NO_SAVING * abs(solution["expected_cost"]):
         comparison = "costs the same as"
     else:
         comparison = f"costs {amount(abs(saving))} {'less' if saving > 0 else 'more'} than"

@@ -13,6 +13,10 @@ from fractile.solver.item import Assessment, CostPart, Item, cost_parts
 from fractile.solver.numerics.descent import unsolvable
 
 _PARTS = [part.name.lower() for part in CostPart]
+# A quantity over its pack size is this close to a whole number of packs, or else is not one.
+_PACK_ROUNDING = 1e-11
+# Rounding an error estimate to three digits must not lower it.
+_ROUNDED_UP = 1.005
 _ORDER = (
     "order_up_to",
     "safety_stock",
@@ -70,7 +74,7 @@ def solutions(
     ):
         reply: Json = {"model": model, "status": status}
         if not math.isnan(estimate):
-            reply.update(status="approximate", error_estimate=listed(np.array(estimate * 1.005), 3))
+            reply.update(status="approximate", error_estimate=listed(np.array(estimate * _ROUNDED_UP), 3))
         reply["orders"], reply["expected_cost"], reply["expected_profit"] = own, own_cost, profit
         reply["cost_breakdown"] = dict(zip(_PARTS, breakdown, strict=True))
         replies.append(reply)
@@ -97,7 +101,7 @@ def _orders(
             order: Json = {"quantity": units} if product.sku is None else {"sku": product.sku, "quantity": units}
             if product.pack_size is not None:
                 packs = units / product.pack_size
-                order["packs"] = round(packs) if abs(packs - round(packs)) <= 1e-11 * packs else packs
+                order["packs"] = round(packs) if abs(packs - round(packs)) <= _PACK_ROUNDING * packs else packs
             order.update(zip(_ORDER, row, strict=True))
             own.append(order)
         orders.append(own)

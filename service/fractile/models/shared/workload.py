@@ -4,6 +4,8 @@ from fractile.schemas.distribution import Distribution
 from fractile.solver.distributions.counts import MOST_ATOMS
 
 _COUNTS = ("poisson", "negative_binomial")
+# Table lengths up to which a solve takes milliseconds: looking values up is cheaper than summing over them.
+_QUICK_TO_LOOK_UP, _QUICK_TO_SUM = 5000, 2000
 
 
 def atoms(stated: Distribution | None) -> int:
@@ -14,6 +16,7 @@ def atoms(stated: Distribution | None) -> int:
         return len(stated.values or ())
     mean = stated.mean or 0.0
     variance = mean if stated.sd is None else stated.sd**2
+    # Eight sds on either side, and the geometric tail of a skewed count down to rounding.
     return int(min(16 * variance**0.5 + 35 * variance / max(mean, 1e-9), MOST_ATOMS))
 
 
@@ -29,9 +32,10 @@ def is_smooth(stated: Distribution | None) -> bool:
 
 def are_short(*stated: Distribution | None) -> bool:
     """Whether distributions that are only looked up, and not summed over, are quick to prepare and to search."""
-    return table_size(*stated) <= 5000
+    return table_size(*stated) <= _QUICK_TO_LOOK_UP
 
 
 def are_small(*stated: Distribution | None) -> bool:
     """Whether at most two of the distributions are random, and each is quick to sum over."""
-    return sum(each is not None and each.type != "constant" for each in stated) <= 2 and table_size(*stated) <= 2000
+    random = sum(each is not None and each.type != "constant" for each in stated)
+    return random <= 2 and table_size(*stated) <= _QUICK_TO_SUM
