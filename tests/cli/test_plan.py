@@ -32,7 +32,7 @@ def test_standard_output_holds_only_the_sheet(run):
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [
-        ((), "option --decimal"),
+        ((), "(--decimal)"),
         (("-o", "stock.csv"), "one of the input files"),
         (("-o", "orders.pdf"), "--format"),
         (("-o", "nowhere/orders.csv"), "does not exist"),

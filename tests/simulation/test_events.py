@@ -8,7 +8,6 @@ import pytest
 from fractile.models.registry import MODELS
 from fractile.schemas.parsing import parse
 from fractile.schemas.problem import Problem
-from fractile.schemas.simulate import periods_to_play
 from fractile.simulation.experiment import mean_of_highest, run, standard_error
 from fractile.simulation.policy import FixedOrder
 
@@ -25,7 +24,7 @@ def product(demand, **fields):
 
 def play(key, request, quantities, verdicts=(), runs=3):
     request = parse(Problem, {key: request}).request
-    return run(MODELS[key].events(request, FixedOrder(quantities, verdicts)), runs, periods_to_play(request), seed=0)
+    return run(MODELS[key].events(request, FixedOrder(quantities, verdicts)), runs, request.periods_to_play, seed=0)
 
 
 def test_newsvendor_pays_for_what_is_short_or_left():

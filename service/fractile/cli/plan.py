@@ -77,7 +77,9 @@ def plan(
         else:
             typer.echo(result.content, nl=False)
     except FractileError as error:
-        _stop(console, _for_the_command(error.detail))
+        pointer, detail = error.errors[0] if error.errors else ("", "")
+        option = pointer.removeprefix("/")
+        _stop(console, f"{_flag(option)}: {detail}" if option in PlanQuery.model_fields else _with_flags(error.detail))
     except OSError as error:
         _stop(console, f"{error.filename or output}: {error.strerror}.")
     _report(console, result, output)
@@ -108,14 +110,14 @@ def _run(console: Console, paths: Mapping[str, Path], query: PlanQuery) -> "Orde
         )
 
 
-def _for_the_command(text: str) -> str:
-    """A message with its options spelt as flags."""
-    for name in PlanQuery.model_fields:
-        flag = "--" + name.replace("_", "-")
-        text = text.replace(f"option {name}", f"option {flag}")
-        if text.startswith(f"/{name}:"):
-            text = flag + text[len(name) + 1 :]
-    return text
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _with_flags(message: str) -> str:
+    """The message, followed by the flag of each option that it names."""
+    flags = [_flag(name) for name in PlanQuery.model_fields if f"option {name}" in message]
+    return f"{message} ({', '.join(flags)})" if flags else message
 
 
 def _stop(console: Console, message: str) -> NoReturn:
@@ -131,7 +133,7 @@ def _report(console: Console, result: "OrderSheet", output: Path | None) -> None
         unread = f" Not read: {_some(file['ignored_columns'])}." if file["ignored_columns"] else ""
         console.print(f"{file['file']}: {file['rows']:,} rows{history}. Read: {_some(shown)}.{unread}")
     for warning in result.warnings:
-        console.print(f"Warning: {_for_the_command(warning['detail'])}")
+        console.print(f"Warning: {_with_flags(warning['detail'])}")
     errors = f", {result.failed:,} with an error (see their lines)" if result.failed else ""
     console.print(f"{result.planned:,} items planned{errors}." + (f" Wrote {output}." if output else ""))
 

@@ -23,7 +23,7 @@ def decide(request: RecourseRequest) -> Json:
     demands = tuple(distribution_of([product.demand]) for product in request.products)
     pair = WrongProduct(items, demands, np.zeros((2, 1)), np.array([request.recourse_cost]))
     ordered, received = np.array([request.ordered_quantities, request.received_quantities], float)[..., None]
-    kept, corrected, corrects = pair.at_the_dock(ordered, received)
+    kept, corrected, corrects = pair.recourse_decision(ordered, received)
     ((cost_if_kept, cost_if_corrected, saving),) = listed(np.array([kept, corrected, abs(difference(kept, corrected))]))
     costs = f"keeping it costs {amount(cost_if_kept)}, and having it put right costs {amount(cost_if_corrected)}"
     return {

@@ -12,8 +12,8 @@ from fractile.schemas.distribution import Distribution
 from fractile.schemas.substitution import SubstitutablePair, SubstitutionRequest
 from fractile.simulation import samplers
 from fractile.simulation.policy import Policy
-from fractile.simulation.substitution import Switching
-from fractile.solver.substitution import IndependentDemand, JointDemand, PairedDemand, SplitDemand, Substitution
+from fractile.simulation.substitution import SubstitutionEvents
+from fractile.solver.substitution import IndependentDemand, JointDemand, ObservedPairs, SplitDemand, Substitution
 
 _CROISSANTS = [
     {"sku": "croissant-plain", "unit_cost": 0.6, "selling_price": 1.9, "pack_size": 1, "substitution_rate": 0.55},
@@ -47,7 +47,7 @@ _EXAMPLES: dict[str, Json] = {
 def _demand_of(requests: Sequence[SubstitutablePair]) -> JointDemand:
     if pairs := [request.paired_demand for request in requests if request.paired_demand]:
         first, second = padded([each.first for each in pairs]), padded([each.second for each in pairs])
-        return PairedDemand.of(first, second, np.array([len(each.first) for each in pairs]))
+        return ObservedPairs.of(first, second, np.array([len(each.first) for each in pairs]))
     if requests[0].total_demand is not None:
         total = distribution_or([request.total_demand for request in requests], 0.0)
         return SplitDemand.of(total, distribution_or([request.first_share for request in requests], 0.0))
@@ -81,7 +81,7 @@ def _solve(requests: Sequence[SubstitutionRequest]) -> list[Answer]:
     return solved.finish([explain.pair(solution, "Substitution") for solution in solved.solutions])
 
 
-def events_of(request: SubstitutablePair, policy: Policy) -> Switching:
+def events_of(request: SubstitutablePair, policy: Policy) -> SubstitutionEvents:
     """Customers who find one product sold out may take the other."""
     if request.paired_demand is not None:
         demand = samplers.paired(request.paired_demand.first, request.paired_demand.second)
@@ -90,7 +90,9 @@ def events_of(request: SubstitutablePair, policy: Policy) -> Switching:
     else:
         demand = samplers.independent([sampler_of(each.demand) for each in request.products if each.demand])
     first, second = request.products
-    return Switching(terms_of(request.products), demand, policy, (first.substitution_rate, second.substitution_rate))
+    return SubstitutionEvents(
+        terms_of(request.products), demand, policy, (first.substitution_rate, second.substitution_rate)
+    )
 
 
 MODEL: Model[SubstitutionRequest] = Model(

@@ -8,9 +8,8 @@ from fractile.models.model import Json, Model
 from fractile.models.shared import horizon
 from fractile.models.shared.solution import listed
 from fractile.models.substitution import events_of, problem_of
-from fractile.schemas.simulate import periods_to_play
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
-from fractile.simulation.substitution import Switching
+from fractile.simulation.substitution import SubstitutionEvents
 from fractile.solver.multi_period import myopic, substitution
 from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.plan import OrderingPolicy
@@ -100,11 +99,11 @@ def _demand_of(request: SubstitutionMultiPeriodRequest, problem: Substitution) -
     return joint_demand.IndependentPair((single.laws[0], single.laws[1]))
 
 
-def _events_of(request: SubstitutionMultiPeriodRequest, policy: OrderingPolicy) -> Switching:
+def _events_of(request: SubstitutionMultiPeriodRequest, policy: OrderingPolicy) -> SubstitutionEvents:
     """The single-period model's events, period after period."""
     return replace(
         events_of(request, policy),
-        periods=periods_to_play(request),
+        periods=request.periods_to_play,
         discount=request.discount,
         endless=request.periods is None,
     )

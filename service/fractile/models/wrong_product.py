@@ -13,7 +13,7 @@ from fractile.models.shared.outcomes import add_outcomes
 from fractile.models.shared.solution import listed
 from fractile.schemas.wrong_product import ConfusablePair, WrongProductRequest
 from fractile.simulation.policy import Policy
-from fractile.simulation.wrong_product import MixUps
+from fractile.simulation.wrong_product import WrongProductEvents
 from fractile.solver.wrong_product import WrongProduct
 
 NEEDLES = [
@@ -82,11 +82,13 @@ def _solve(requests: Sequence[WrongProductRequest]) -> list[Answer]:
     return solved.finish([explain.pair(solution, "Wrong deliveries") for solution in solved.solutions])
 
 
-def events_of(request: ConfusablePair, policy: Policy) -> MixUps:
+def events_of(request: ConfusablePair, policy: Policy) -> WrongProductEvents:
     """Either order may arrive as the other product."""
     first, second = request.products
     chances = first.error_probability, second.error_probability
-    return MixUps(terms_of(request.products), demands_of(request.products), policy, chances, request.recourse_cost)
+    return WrongProductEvents(
+        terms_of(request.products), demands_of(request.products), policy, chances, request.recourse_cost
+    )
 
 
 MODEL: Model[WrongProductRequest] = Model(

@@ -10,7 +10,7 @@ from fractile.models.shared.outcomes import add_outcomes
 from fractile.models.shared.solution import fill_rates, listed
 from fractile.models.wrong_product import events_of, problem_of
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
-from fractile.simulation.wrong_product import MixUps
+from fractile.simulation.wrong_product import WrongProductEvents
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period import myopic, wrong_product
 from fractile.solver.multi_period.item_pair import ItemPair
@@ -120,7 +120,7 @@ def _assess(first: WrongProduct, outcomes: Outcomes) -> Assessment:
     return Assessment(order, received, received, leftover, unmet, unmet, in_stock)
 
 
-def _events_of(request: WrongProductMultiPeriodRequest, policy: OrderingPolicy) -> MixUps:
+def _events_of(request: WrongProductMultiPeriodRequest, policy: OrderingPolicy) -> WrongProductEvents:
     """The single-period model's events, period after period."""
     return replace(
         events_of(request, policy),

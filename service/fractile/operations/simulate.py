@@ -9,7 +9,7 @@ from fractile.models.model import Json
 from fractile.models.registry import MODELS
 from fractile.models.solve import BREAKDOWNS, solve_one
 from fractile.schemas.problem import Problem
-from fractile.schemas.simulate import FEW_RUNS, SimulateRequest, periods_to_play
+from fractile.schemas.simulate import FEW_RUNS, SimulateRequest
 from fractile.simulation.experiment import Sample, mean_of_highest, run, standard_error
 from fractile.simulation.policy import FixedOrder, Policy
 from fractile.simulation.samplers import Floats
@@ -40,7 +40,7 @@ EXAMPLES: dict[str, Json] = {
 def simulate(request: SimulateRequest) -> Json:
     """The Simulation of a request."""
     problem, runs = request.problem, request.runs_to_play
-    periods = periods_to_play(problem.request)
+    periods = problem.request.periods_to_play
     try:
         solution, policy = _solve_with_policy(problem)
     except FractileError as error:

@@ -1,6 +1,5 @@
 """Playing an answer out, to see how much its cost varies."""
 
-import math
 from typing import Annotated, Self
 
 from pydantic import Field, ValidationInfo, model_validator
@@ -10,20 +9,10 @@ from fractile.schemas.base import Bounded, Count, Reply, Request, check_limit, r
 from fractile.schemas.problem import Problem
 from fractile.schemas.solution import Notice, Solution
 
-_NEGLIGIBLE_WEIGHT = 1e-6
 _USUAL_RUNS = 100_000
 _USUAL_PERIODS_IN_ALL = 2_000_000
 # Fewer runs than this take as long, since they are played side by side.
 FEW_RUNS = 1_000
-
-
-def periods_to_play(request: Request) -> int:
-    """A model's horizon. An endless one is cut where money is worth a millionth of today's."""
-    periods: int | None = getattr(request, "periods", 1)
-    if periods is not None:
-        return periods
-    discount = getattr(request, "discount", 0.0)
-    return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount)) if discount else 1
 
 
 class SimulateRequest(Request):
@@ -40,13 +29,13 @@ class SimulateRequest(Request):
     @property
     def runs_to_play(self) -> int:
         """`runs`, or a number that takes about the same time whatever the horizon."""
-        affordable = _USUAL_PERIODS_IN_ALL // periods_to_play(self.problem.request) // FEW_RUNS * FEW_RUNS
+        affordable = _USUAL_PERIODS_IN_ALL // self.problem.request.periods_to_play // FEW_RUNS * FEW_RUNS
         return self.runs or min(_USUAL_RUNS, max(FEW_RUNS, affordable))
 
     @model_validator(mode="after")
     def _check_size(self, info: ValidationInfo) -> Self:
         check_limit(info, "max_runs", self.runs_to_play, "Send fewer runs.", "runs")
-        limits, periods = info.context or DEFAULT_LIMITS, periods_to_play(self.problem.request)
+        limits, periods = info.context or DEFAULT_LIMITS, self.problem.request.periods_to_play
         most_runs = limits.max_runs * limits.max_periods // periods
         if periods > limits.max_periods and max(self.runs_to_play, FEW_RUNS) > most_runs:
             fault = (

@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Terms:
+class StockAndCosts:
     """The products' opening stocks and their money per unit, each shaped (products, 1)."""
 
     on_hand: Floats
@@ -34,7 +34,7 @@ class Ledger:
     `weight` is what money is worth in the period being entered.
     """
 
-    def __init__(self, terms: Terms, runs: int) -> None:
+    def __init__(self, terms: StockAndCosts, runs: int) -> None:
         self.terms = terms
         self.weight = 1.0
         self.cost = np.zeros(runs)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from fractile.simulation.ledger import Ledger, Terms
+from fractile.simulation.ledger import Ledger, StockAndCosts
 from fractile.simulation.policy import Policy
 from fractile.simulation.samplers import Floats, Sampler, constant
 
@@ -28,7 +28,7 @@ class Error:
 class Delivery:
     """Order, receive what the supplier sends, and sell from the shelf. With no error, this is the newsvendor."""
 
-    terms: Terms
+    terms: StockAndCosts
     demand: Sampler
     policy: Policy
     error: Error
@@ -49,7 +49,7 @@ class Delivery:
 class InaccurateRecord:
     """Promise customers what the record shows, then ship what the shelf holds."""
 
-    terms: Terms
+    terms: StockAndCosts
     demand: Sampler
     policy: Policy
     record_error: Error

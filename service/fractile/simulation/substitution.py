@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from fractile.simulation.ledger import Ledger, Terms
+from fractile.simulation.ledger import Ledger, StockAndCosts
 from fractile.simulation.policy import Policy
 from fractile.simulation.samplers import Floats, Sampler
 
 
 @dataclass(frozen=True)
-class Switching:
+class SubstitutionEvents:
     """Each period: order, serve each product's own customers, then those who switch. The rest are lost.
 
     An `endless` plan is only cut off after `periods`, so its stock is not sold off.
     """
 
-    terms: Terms
+    terms: StockAndCosts
     demand: Sampler
     policy: Policy
     substitution_rates: tuple[float, float]

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from fractile.simulation.ledger import Ledger, Terms
+from fractile.simulation.ledger import Ledger, StockAndCosts
 from fractile.simulation.policy import Policy
 from fractile.simulation.samplers import Floats, Sampler
 
 
 @dataclass(frozen=True)
-class MixUps:
+class WrongProductEvents:
     """Each period: order, see what was dispatched and perhaps have it put right, receive, and meet demand.
 
     The first order arrives after `lead_time` periods. No decision can change what happens before then, so costs
     count from that period on, and each order is paid for in the period in which it arrives.
     """
 
-    terms: Terms
+    terms: StockAndCosts
     demand: Sampler
     policy: Policy
     error_probabilities: tuple[float, float]

@@ -31,7 +31,7 @@ class Newsvendor(SingleProduct):
         overage, mismatch = self.item.overage_cost(), self.item.mismatch_cost
         risk = overage / np.maximum(mismatch, TINY)
         # Where the fractile falls exactly on a step of a discrete demand, the penalty picks the lower value.
-        penalised_risk = (overage + ties.tilt(overage, mismatch)) / np.maximum(mismatch, TINY)
+        penalised_risk = (overage + ties.tie_penalty(overage, mismatch)) / np.maximum(mismatch, TINY)
         level = self.demand.isf(np.clip(np.where(risk > 0, penalised_risk, 0) if self.demand.discrete else risk, 0, 1))
         return np.where(overage < 0, np.inf, np.where((penalised_risk >= 1) | (mismatch == 0), -np.inf, level))
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats, clip, round_off_noise, rows_where
-from fractile.solver.distributions import Constant, Distribution
+from fractile.solver.distributions import Constant, DistributionArray
 from fractile.solver.item import Assessment
 from fractile.solver.limits import OrderLimits
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
@@ -27,8 +27,8 @@ from fractile.solver.tolerances import SEARCH_NOISE, TINY
 class RandomYield(SingleProduct):
     """`pays_for_ordered` tells, for each problem, whether the order is paid for and not the receipt."""
 
-    factor: Distribution
-    offset: Distribution | None
+    factor: DistributionArray
+    offset: DistributionArray | None
     pays_for_ordered: Bools
 
     @property
@@ -57,7 +57,7 @@ class RandomYield(SingleProduct):
     def evaluate(self, order: Floats) -> Floats:
         """The cost of a positive order, less a constant, with its slope and curvature, shaped (3, problem)."""
         mismatch, overage, short = self.item.mismatch_cost, self.overage, self._shortfall_if_placed(order)
-        overage = overage + ties.tilt(overage, mismatch * self.factor.mean)
+        overage = overage + ties.tie_penalty(overage, mismatch * self.factor.mean)
         value = overage * order + mismatch * short.loss
         return np.array([value, overage - mismatch * short.decline, mismatch * short.curvature])
 

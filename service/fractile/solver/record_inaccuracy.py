@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats, rows_where
-from fractile.solver.distributions import Distribution, Variable
+from fractile.solver.distributions import DistributionArray, Variable
 from fractile.solver.distributions.minimum import minimum_of
 from fractile.solver.item import Assessment, Item
 from fractile.solver.limits import OrderLimits
@@ -33,8 +33,8 @@ _LEAST_MEAN_FACTOR = 1e-3
 class RecordInaccuracy(SingleProduct):
     """`record` and `physical` are offsets if `additive`, and otherwise factors. `usable` is the smaller of the two."""
 
-    record: Distribution
-    physical: Distribution
+    record: DistributionArray
+    physical: DistributionArray
     usable: Variable
     additive: bool
     broken_commitment_cost: Floats
@@ -44,9 +44,9 @@ class RecordInaccuracy(SingleProduct):
     def of(
         cls,
         item: Item,
-        demand: Distribution,
-        record: Distribution,
-        physical: Distribution,
+        demand: DistributionArray,
+        record: DistributionArray,
+        physical: DistributionArray,
         additive: bool,
         broken_commitment_cost: Floats,
         pays_for_ordered: Bools,
@@ -94,7 +94,7 @@ class RecordInaccuracy(SingleProduct):
         item, charge, stock = self.item, self.broken_commitment_cost, self.item.on_hand + order
         weight, usable = item.mismatch_cost + charge, self._shortfall_at(self.usable, stock)
         recorded = self._shortfall_at(self.record, stock) if charge.any() else usable
-        tie_penalty = ties.tilt(self.overage, weight)
+        tie_penalty = ties.tie_penalty(self.overage, weight)
         surplus = self._mean_on_shelf(stock) - self.demand.mean
         linear = item.unit_cost * self._paid_for(order, True) + item.leftover_cost * surplus
         return np.array(

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Batch, Floats, Ints, clip
-from fractile.solver.distributions import Constant, Distribution, Variable
+from fractile.solver.distributions import Constant, DistributionArray, Variable
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.tolerances import TINY, VANISHING
 
@@ -42,7 +42,7 @@ class _Term(Batch):
 
 
 def shortfall(
-    demand: Distribution,
+    demand: DistributionArray,
     stock: Floats,
     factor: Variable | None = None,
     order: Floats | None = None,
@@ -73,7 +73,12 @@ def shortfall(
 def _nesting_order(term: _Term) -> tuple[bool, bool, bool, bool]:
     """Outermost first: constants, then atoms, then densities, and last what has only a loss function."""
     law = term.law
-    return not isinstance(law, Distribution), not law.discrete, not isinstance(law, Constant), term.role == "demand"
+    return (
+        not isinstance(law, DistributionArray),
+        not law.discrete,
+        not isinstance(law, Constant),
+        term.role == "demand",
+    )
 
 
 def _nested_expectation(terms: tuple[_Term, ...], shift: Floats, floors: Floats) -> Floats:
@@ -102,7 +107,7 @@ def _nested_expectation(terms: tuple[_Term, ...], shift: Floats, floors: Floats)
             points = [(points[0][[0, -1], None] + points[1][[0, -1]]).reshape(4, -1)]
         return -(shift + points[0]) / outer.scale
 
-    assert isinstance(outer.law, Distribution)
+    assert isinstance(outer.law, DistributionArray)
     # Demand up to the least possible stock leaves no shortfall.
     covered = -(shift + inner[0].scale * inner[0].law.ends()[0]) if outer.role == "demand" and len(inner) == 1 else None
     figures, error = expect(outer.law, integrand, kinks, floors, covered, smooth=not inner[-1].law.discrete)

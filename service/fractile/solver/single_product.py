@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fractile.solver.arrays import Bools, Floats, clip
-from fractile.solver.distributions import Distribution, Variable
+from fractile.solver.distributions import DistributionArray, Variable
 from fractile.solver.item import Item
 from fractile.solver.numerics import ties
 from fractile.solver.problem import Optimum, SinglePeriod
@@ -44,7 +44,7 @@ def stock_tolerance(size: Floats, share: float = SEARCH_NOISE) -> Floats:
 class SingleProduct(SinglePeriod):
     """One product. An `order` is shaped (problem,), and a `quantity` (1, problem)."""
 
-    demand: Distribution
+    demand: DistributionArray
 
     @property
     def item(self) -> Item:

@@ -60,18 +60,18 @@ class Target(Batch):
 
 
 @dataclass(frozen=True)
-class Reach(Batch):
+class TargetedProblem(Batch):
     """The problems with their limits narrowed to the orders that reach their target.
 
-    Where the target is not `reachable`, `best_level` is the highest level that is, and `held_back` tells whether an
-    order above the upper limit would reach the target.
+    Where the target is not `reachable`, `best_level` is the highest level that is, and `capped_by_max_order` tells
+    whether an order above the upper limit would reach the target.
     """
 
     problem: SingleProduct
     target: Target
     reachable: Bools
     best_level: Floats
-    held_back: Bools
+    capped_by_max_order: Bools
 
     def optimise(self) -> Optimum:
         """The cheapest order that reaches the target, which must be reachable."""
@@ -90,7 +90,7 @@ class Reach(Batch):
         return tiny & (self.target.miss(self.problem, 0 * order) > _CLEAR_MISS) if tiny.any() else tiny
 
 
-def reach(problem: SingleProduct, target: Target) -> Reach:
+def narrow_to_target(problem: SingleProduct, target: Target) -> TargetedProblem:
     """Narrow each problem's limits to the orders that reach its target."""
     (limits,) = problem.limits
     zero = np.zeros(target.level.shape)
@@ -114,7 +114,7 @@ def reach(problem: SingleProduct, target: Target) -> Reach:
         part, goal = problem.take(rows), target.take(rows)
         least_failure = np.minimum(goal.failure(part, zero[rows]), goal.failure(part, best_order[rows]))
         best_level[rows] = np.maximum(1 - least_failure - _BELOW_CEILING * unlimited_demand[rows], 0)
-    return Reach(problem.with_limits(narrowed), target, reachable, best_level, (far_miss < 0) & ~at_ceiling)
+    return TargetedProblem(problem.with_limits(narrowed), target, reachable, best_level, (far_miss < 0) & ~at_ceiling)
 
 
 def _largest_order(problem: SingleProduct, target: Target) -> Floats:

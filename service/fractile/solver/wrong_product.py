@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractile.solver.arrays import Batch, Bools, Floats, Ints, clip, rows_where
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 from fractile.solver.item import Assessment
 from fractile.solver.newsvendor import Newsvendor, expected_leftover
 from fractile.solver.numerics import ties
@@ -38,7 +38,7 @@ _RECOURSE_TIE = 1e3
 class _KeepingCost(Batch):
     """`G(r) = fixed + overage * r + mismatch * n(on_hand + r)` for one product."""
 
-    demand: Distribution
+    demand: DistributionArray
     on_hand: Floats
     fixed: Floats
     overage: Floats
@@ -86,7 +86,7 @@ class Outcomes(Batch):
 class WrongProduct(SinglePeriod):
     """`error_probability` is shaped (product, problem). Without a recourse `fee`, every delivery is kept."""
 
-    demands: tuple[Distribution, ...]
+    demands: tuple[DistributionArray, ...]
     error_probability: Floats
     fee: Floats | None = None
 
@@ -129,7 +129,7 @@ class WrongProduct(SinglePeriod):
         quantity, value, bound = packs.minimise(surface.take(box.owner), box, start)
         gap = np.zeros(size)
         np.maximum.at(gap, problem_of[box.owner], value - bound)
-        rounding = ties.of_searches(surface.rounding)
+        rounding = ties.search_rounding(surface.rounding)
         chosen = ties.best_of(box.owner, quantity, value, rounding)
         quantity, value = quantity[:, chosen], value[chosen]
         if self.fee is None:
@@ -146,7 +146,7 @@ class WrongProduct(SinglePeriod):
         corrected = self._corrects(kept, kept[0] + self._fee, quantity)
         return Outcomes(self.probabilities, received, kept, corrected)
 
-    def at_the_dock(self, ordered: Floats, received: Floats) -> tuple[Floats, Floats, Bools]:
+    def recourse_decision(self, ordered: Floats, received: Floats) -> tuple[Floats, Floats, Bools]:
         """The cost of keeping a delivery, that of correcting it, and whether to."""
         kept, corrected = self._cost_of_keeping(received), self._cost_of_keeping(ordered) + self._fee
         return kept, corrected, self._corrects(kept, corrected, np.maximum(ordered, received))
@@ -197,7 +197,7 @@ class WrongProduct(SinglePeriod):
         first, second = self._keeping()
         empty = [each.evaluate(0 * each.on_hand)[0][problem_of] for each in (first, second)]
         spread = np.array([np.where(each.demand.sd > 0, each.demand.sd, each.size) for each in self.plain()])
-        tie_penalty = ties.tilt(np.abs(first.overage) + np.abs(second.overage), first.mismatch + second.mismatch)
+        tie_penalty = ties.tie_penalty(np.abs(first.overage) + np.abs(second.overage), first.mismatch + second.mismatch)
         return _PolicyCost(
             spread=spread[:, problem_of],
             tie_penalty=tie_penalty[problem_of],

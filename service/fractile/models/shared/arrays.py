@@ -57,7 +57,7 @@ def padded(lists: Sequence[Sequence[float]]) -> Floats:
     return table
 
 
-def distribution_of(stated: Sequence[Distribution]) -> distributions.Distribution:
+def distribution_of(stated: Sequence[Distribution]) -> distributions.DistributionArray:
     """One array distribution from stated ones that share a `family_of` key."""
 
     def column(name: str) -> Floats:
@@ -82,7 +82,7 @@ def distribution_of(stated: Sequence[Distribution]) -> distributions.Distributio
     return distributions.Beta.of(column("alpha"), column("beta"), low, high)
 
 
-def distribution_or(stated: Sequence[Distribution | None], default: float) -> distributions.Distribution:
+def distribution_or(stated: Sequence[Distribution | None], default: float) -> distributions.DistributionArray:
     """For sums and integrals: a field that the requests all state, or all leave at its default."""
     given = [each for each in stated if each is not None]
     return tabulated(distribution_of(given)) if given else distributions.Constant.of(np.full(len(stated), default))

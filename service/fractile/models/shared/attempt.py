@@ -10,7 +10,7 @@ from fractile.models.shared import refusals
 from fractile.solver.arrays import Bools, rows_where
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import SingleProduct
-from fractile.solver.targets import Reach, Target, reach
+from fractile.solver.targets import Target, TargetedProblem, narrow_to_target
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Attempt:
     solved: Bools
     optimum: Optimum
     unbounded: Bools
-    reach: Reach | None
+    targeted: TargetedProblem | None
 
     @classmethod
     def of(cls, problem: SinglePeriod, target: Target | None = None) -> Self:
@@ -28,21 +28,23 @@ class Attempt:
         solved = ~np.logical_or.reduce(unbounded)
         if target is None or not isinstance(problem, SingleProduct):
             return cls(solved, _optimise(problem, solved, len(unbounded)), unbounded, None)
-        narrowed = reach(problem, target)
+        narrowed = narrow_to_target(problem, target)
         solved &= narrowed.reachable
         optimum = _optimise(narrowed, solved, 1)
         return cls(solved & ~narrowed.vanishes(optimum.quantity[0]), optimum, unbounded, narrowed)
 
     def refusal(self, row: int, request: Any) -> FractileError:
         """The error of a problem that is not solved."""
-        if self.reach is None or self.unbounded[:, row].any():
+        if self.targeted is None or self.unbounded[:, row].any():
             return refusals.unbounded(request.products, int(self.unbounded[:, row].argmax()))
-        if self.reach.reachable[row]:
+        if self.targeted.reachable[row]:
             return refusals.vanishing()
-        return refusals.out_of_reach(request.service_target, self.reach.best_level[row], self.reach.held_back[row])
+        return refusals.out_of_reach(
+            request.service_target, self.targeted.best_level[row], self.targeted.capped_by_max_order[row]
+        )
 
 
-def _optimise(search: SinglePeriod | Reach, wanted: Bools, products: int) -> Optimum:
+def _optimise(search: SinglePeriod | TargetedProblem, wanted: Bools, products: int) -> Optimum:
     if wanted.all():
         return search.optimise()
     quantity, gap, threshold = np.zeros((products, wanted.size)), np.zeros(wanted.shape), np.zeros(wanted.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from fractile.schemas.distribution import Distribution
 from fractile.schemas.product import Product, ProductTerms
 from fractile.simulation import samplers
-from fractile.simulation.ledger import Terms
+from fractile.simulation.ledger import StockAndCosts
 from fractile.simulation.samplers import Sampler
 from fractile.simulation.single_product import Error
 
@@ -41,9 +41,11 @@ def sampler_of(stated: Distribution) -> Sampler:
             return samplers.empirical(cast(list[float], stated.values), stated.weights)
 
 
-def terms_of(products: Sequence[ProductTerms]) -> Terms:
+def terms_of(products: Sequence[ProductTerms]) -> StockAndCosts:
     """The stocks and costs, each shaped (product, 1)."""
-    return Terms(*(np.array([[getattr(each, field.name)] for each in products], float) for field in fields(Terms)))
+    return StockAndCosts(
+        *(np.array([[getattr(each, field.name)] for each in products], float) for field in fields(StockAndCosts))
+    )
 
 
 def demands_of(products: Sequence[Product]) -> Sampler:

@@ -22,6 +22,9 @@ from fractile.solver.targets import Target
 
 AnyRequest = SingleProductRequest | WrongProductRequest | SubstitutionRequest
 
+# A service level missed by less than this is missed only by rounding.
+_LEVEL_ROUNDING = 1e-9
+
 
 def aim_of(request: AnyRequest) -> Hashable:
     """Requests that are solved together must share this key."""
@@ -120,7 +123,7 @@ def _check_given_order(solved: Solved, target: Target | None) -> None:
                 notices.notice("infeasible_order", Sentence(Mention(f"/evaluate/{index}"), detail))
             )
     if target is not None:
-        for row in rows_where(target.miss(solved.problem, solved.optimum.quantity[0]) > 1e-9):
+        for row in rows_where(target.miss(solved.problem, solved.optimum.quantity[0]) > _LEVEL_ROUNDING):
             detail = "The order in /evaluate does not reach /service_target. Leave evaluate out to get one that does."
             solved.warnings[row].append(notices.notice("target_missed", detail))
 
@@ -169,7 +172,7 @@ def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_rati
     rates = listed(served)
     if target is not None and solved.requests[0].evaluate is None:
         level = (served if target.is_fill_rate else assessment.in_stock)[0]
-        solved.baseline_misses[:] = ((level < target.level - 1e-9) & (real < cost)).tolist()
+        solved.baseline_misses[:] = ((level < target.level - _LEVEL_ROUNDING) & (real < cost)).tolist()
     for row, (quantities, has_ratios) in enumerate(zip(listed(quantity, 15), positive.tolist(), strict=True)):
         if not exists[row]:
             detail = "The baseline is left out: the plain newsvendor has no best order here, or misses the target."

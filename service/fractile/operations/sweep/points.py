@@ -12,7 +12,6 @@ from fractile.schemas.base import Request
 from fractile.schemas.parsing import parse
 from fractile.schemas.pointers import EVERY, nearest, numbers_in, read, steps_of
 from fractile.schemas.sweep import SweepRequest, varied
-from fractile.schemas.sweep_rules import count_products
 
 # Every point gets its own copy of the problem's observations in the solver's arrays. This bounds their memory.
 _OBSERVATIONS_AT_ONCE = 2_000_000
@@ -63,7 +62,7 @@ def gather(request: SweepRequest, answers: Iterable[Answer]) -> Points:
     """The solved sweep, from the answers at all its points. Raises for a metric that no solution has."""
     prefix = f"/problem/{request.problem.key}"
     answers = [answer.under(prefix) if isinstance(answer, FractileError) else answer for answer in answers]
-    products = range(count_products(request.problem.request))
+    products = range(len(request.problem.request.products))
     usual = [*(f"/orders/{position}/quantity" for position in products), "/expected_cost"]
     points = Points(request, request.metrics or usual, values_of(request), answers)
     _check_metrics_occur(points)

@@ -1,6 +1,6 @@
 """The ten distribution families, each holding the parameters of many problems."""
 
-from fractile.solver.distributions.base import Continuous, Discrete, Distribution, Tail, Variable
+from fractile.solver.distributions.base import Continuous, Discrete, DistributionArray, Tail, Variable
 from fractile.solver.distributions.continuous import Beta, Gamma, Lognormal, Normal, Triangular, Uniform
 from fractile.solver.distributions.counts import NegativeBinomial, Poisson
 from fractile.solver.distributions.empirical import Constant, Empirical
@@ -10,7 +10,7 @@ __all__ = [
     "Constant",
     "Continuous",
     "Discrete",
-    "Distribution",
+    "DistributionArray",
     "Empirical",
     "Gamma",
     "Lognormal",

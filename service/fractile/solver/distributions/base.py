@@ -67,7 +67,7 @@ class Variable(Batch, ABC):
 
 
 @dataclass(frozen=True)
-class Distribution(Variable):
+class DistributionArray(Variable):
     """One of the families that a request can state."""
 
     @abstractmethod
@@ -76,7 +76,7 @@ class Distribution(Variable):
 
 
 @dataclass(frozen=True)
-class Continuous(Distribution):
+class Continuous(DistributionArray):
     """A family with a density. Its axis is a change of variable that makes the density smooth and bounded."""
 
     def to_axis(self, x: Floats) -> Floats:
@@ -93,7 +93,7 @@ class Continuous(Distribution):
 
 
 @dataclass(frozen=True)
-class Discrete(Distribution):
+class Discrete(DistributionArray):
     """A family of atoms, which are values with a positive probability. They are summed exactly."""
 
     discrete: ClassVar[bool] = True

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from fractile.solver.arrays import Floats, Ints, clip, ordered_sum, rows_where
 from fractile.solver.deadline import check_deadline
-from fractile.solver.distributions.base import Discrete, Distribution, Tail, Variable
+from fractile.solver.distributions.base import Discrete, DistributionArray, Tail, Variable
 from fractile.solver.distributions.empirical import Constant, Empirical
 from fractile.solver.distributions.tables import count_at_most
 from fractile.solver.tolerances import ACCUMULATED_ROUNDING, TINY
@@ -32,7 +32,7 @@ _FIT_TOLERANCE = 3e-9
 _LEAST_WEIGHT, _NARROWEST_PIECE = 1e-3, 1e-11
 
 
-def minimum_of(first: Distribution, second: Distribution) -> Variable:
+def minimum_of(first: DistributionArray, second: DistributionArray) -> Variable:
     """The law of `min(first, second)`."""
     if isinstance(first, Constant) and isinstance(second, Constant):
         return Constant.of(np.minimum(first.mean, second.mean))
@@ -89,10 +89,10 @@ def _suffix_sums(values: Floats) -> Floats:
 class _MixedMinimum(_Minimum):
     """The minimum of a continuous `A` and a discrete `B`: `n(y) = P(B > y) * n_A(y) - E[n_A(B); B > y]`."""
 
-    smooth: Distribution
+    smooth: DistributionArray
 
     @classmethod
-    def of(cls, smooth: Distribution, cap: Discrete) -> Self:
+    def of(cls, smooth: DistributionArray, cap: Discrete) -> Self:
         value, mass = cap.all_atoms()
         size, nothing = smooth.mean.size, np.zeros((smooth.mean.size, 1))
         cut_off = (mass * smooth.loss(value)).T
@@ -112,7 +112,7 @@ class _ContinuousMinimum(_Minimum):
     """Two densities. The loss function is a polynomial on each piece, and pieces are halved until it fits."""
 
     @classmethod
-    def of(cls, first: Distribution, second: Distribution) -> Self:
+    def of(cls, first: DistributionArray, second: DistributionArray) -> Self:
         points, size = _joint_breakpoints(first, second), first.mean.size
         owner, left, right, series = _fit(first, second, points)
         half = 0.5 * (right - left)
@@ -159,7 +159,7 @@ def _thinned(points: Floats, first: Variable, second: Variable) -> Floats:
     return points
 
 
-def _fit(first: Distribution, second: Distribution, points: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+def _fit(first: DistributionArray, second: DistributionArray, points: Floats) -> tuple[Ints, Floats, Floats, Floats]:
     """The pieces of all problems, in order, with the Chebyshev series of the survival function on each."""
     wide = (points[1:] > points[:-1]).T
     owner, left, right = wide.nonzero()[0], points[:-1].T[wide], points[1:].T[wide]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats, Ints
-from fractile.solver.distributions.base import Discrete, Distribution, Tail
+from fractile.solver.distributions.base import Discrete, DistributionArray, Tail
 from fractile.solver.distributions.counts import Counts
 from fractile.solver.distributions.empirical import Empirical
 
@@ -41,7 +41,7 @@ class Tabulated(Discrete):
         return self.table.atoms(index)
 
 
-def tabulated(law: Distribution) -> Distribution:
+def tabulated(law: DistributionArray) -> DistributionArray:
     """The same law, quicker to sum over. Only counts change."""
     if not isinstance(law, Counts):
         return law

@@ -9,7 +9,7 @@ from fractile.solver.arrays import Floats, clip
 from fractile.solver.distributions import (
     Constant,
     Discrete,
-    Distribution,
+    DistributionArray,
     Empirical,
     Gamma,
     NegativeBinomial,
@@ -30,24 +30,24 @@ _MOST_CELLS = 1 << 16
 _MOST_CELLS_OF_SUM = 1 << 20
 
 
-def quantile_above(demand: Distribution, probability: float) -> float:
+def quantile_above(demand: DistributionArray, probability: float) -> float:
     """The value that demand exceeds with no more than this probability."""
     return float(demand.isf(np.array([probability])).item())
 
 
-def span(demand: Distribution, rare: float = _RARE) -> tuple[float, float]:
+def span(demand: DistributionArray, rare: float = _RARE) -> tuple[float, float]:
     """The quantiles of demand at `rare` and at `1 - rare`."""
     return quantile_above(demand, 1 - rare), quantile_above(demand, rare)
 
 
-def total_demand_bound(demand: Distribution, periods: float) -> float:
+def total_demand_bound(demand: DistributionArray, periods: float) -> float:
     """A generous bound on the total demand of several periods: one at its highest, and the rest 6 sd above the mean."""
     mean, sd = demand.mean.item(), demand.sd.item()
     generous = (periods - 1) * mean + 6 * sd * math.sqrt(periods - 1) + quantile_above(demand, _RARE)
     return max(min(generous, periods * demand.high.item()), 0.0)
 
 
-def atoms_if_few(demand: Distribution, most: int) -> tuple[Floats, Floats] | None:
+def atoms_if_few(demand: DistributionArray, most: int) -> tuple[Floats, Floats] | None:
     """The values and their probabilities, if demand takes no more than `most` values."""
     if not isinstance(demand, Discrete) or demand.atom_count().item() > most:
         return None
@@ -55,7 +55,7 @@ def atoms_if_few(demand: Distribution, most: int) -> tuple[Floats, Floats] | Non
     return values.ravel(), masses.ravel()
 
 
-def discretised(demand: Distribution, edges: Floats) -> tuple[Floats, Floats]:
+def discretised(demand: DistributionArray, edges: Floats) -> tuple[Floats, Floats]:
     """Values and probabilities: an atom at the conditional mean of each cell between ascending edges, and of each tail.
 
     The loss function `n(y) = E[(D - y)+]` stays exact at every edge, since a cell from `a` to `b` has
@@ -73,14 +73,14 @@ def discretised(demand: Distribution, edges: Floats) -> tuple[Floats, Floats]:
     return values[used], mass[used]
 
 
-def edges_across(demand: Distribution, count: int) -> Floats:
+def edges_across(demand: DistributionArray, count: int) -> Floats:
     """About `count` edges: evenly spaced where demand is common, and by probability into its peaks and tails."""
     even = np.linspace(*span(demand, _UNCOMMON), 3 * count // 4)
     by_probability = demand.isf(special.ndtr(np.linspace(-5.5, 5.5, count // 4))[:, None]).ravel()
     return np.unique(np.concatenate([even, by_probability]))
 
 
-def on_lattice(demand: Distribution, step: float, first: int, last: int) -> tuple[int, Floats]:
+def on_lattice(demand: DistributionArray, step: float, first: int, last: int) -> tuple[int, Floats]:
     """Demand moved onto the multiples of `step`: the lowest multiple, and the probabilities from there up.
 
     Each atom is shared between its two neighbours, so the loss function stays exact at multiples `first` to `last`.
@@ -95,7 +95,7 @@ def on_lattice(demand: Distribution, step: float, first: int, last: int) -> tupl
     return start, np.trim_zeros(shared, "b")
 
 
-def total_over(demand: Distribution, periods: int) -> Distribution:
+def total_over(demand: DistributionArray, periods: int) -> DistributionArray:
     """The total demand of several periods: in closed form where the family has one, and otherwise by convolution."""
     mean, sd = demand.mean * periods, demand.sd * math.sqrt(periods)
     if periods == 1:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.distributions import Constant, Distribution, Empirical
+from fractile.solver.distributions import Constant, DistributionArray, Empirical
 from fractile.solver.multi_period.tolerances import ROUNDING
 
 # Four decimal places. A finer step would need more nodes than any grid has.
@@ -47,7 +47,7 @@ def _divisor(rest: Floats) -> float | None:
     return float(step)
 
 
-def step_of(demand: Distribution) -> float | None:
+def step_of(demand: DistributionArray) -> float | None:
     """The common step of the values that a demand can take."""
     if isinstance(demand, Constant | Empirical):
         return common_step(demand.all_atoms()[0].ravel())

@@ -54,7 +54,7 @@ class SinglePeriodPolicy:
     def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:
         if not isinstance(self.problem, WrongProduct) or self.problem.fee is None:
             return np.zeros(stock.shape[1], np.bool_)
-        return at_stocks(self.problem, stock).at_the_dock(ordered, received)[2]
+        return at_stocks(self.problem, stock).recourse_decision(ordered, received)[2]
 
 
 @dataclass(frozen=True)

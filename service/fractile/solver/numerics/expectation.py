@@ -11,7 +11,7 @@ import numpy as np
 
 from fractile.solver.arrays import CHUNK_SIZE, Floats, Ints, clip, expand, ordered_sum, rows_where
 from fractile.solver.deadline import check_deadline
-from fractile.solver.distributions import Continuous, Discrete, Distribution
+from fractile.solver.distributions import Continuous, Discrete, DistributionArray
 from fractile.solver.distributions.counts import Counts
 from fractile.solver.distributions.tabulated import Tabulated
 from fractile.solver.numerics import rules
@@ -34,7 +34,7 @@ STOCK_FLOOR = 1e-7
 
 
 def expect(
-    law: Distribution,
+    law: DistributionArray,
     integrand: Integrand,
     kinks: Callable[[], Floats],
     floors: Floats,

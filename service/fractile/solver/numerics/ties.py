@@ -19,7 +19,7 @@ RECURSION_ROUNDING = 1e-11
 _RANGE_SHARE, _ENTRY_SHARE = 1e-12, 1e-15
 
 
-def tilt(overage: Floats, mismatch: Floats) -> Floats:
+def tie_penalty(overage: Floats, mismatch: Floats) -> Floats:
     """A charge per unit ordered, just above rounding, so that a search ends at the smallest of equal orders."""
     return _OVERAGE_SHARE * np.abs(overage) + _MISMATCH_SHARE * mismatch
 
@@ -60,6 +60,6 @@ def table_rounding(costs: Floats) -> float:
     return float(_RANGE_SHARE * np.ptp(costs) + _ENTRY_SHARE * np.abs(costs).max())
 
 
-def of_searches(rounding: Floats) -> Floats:
+def search_rounding(rounding: Floats) -> Floats:
     """The rounding of costs whose orders come from searches, which place a kink to about thirteen digits."""
     return 200 * rounding

@@ -3,7 +3,7 @@
 from fractile.solver.substitution.flows import JointDemand
 from fractile.solver.substitution.independent import IndependentDemand
 from fractile.solver.substitution.model import Substitution
-from fractile.solver.substitution.paired import PairedDemand
+from fractile.solver.substitution.paired import ObservedPairs
 from fractile.solver.substitution.split import SplitDemand
 
-__all__ = ["IndependentDemand", "JointDemand", "PairedDemand", "SplitDemand", "Substitution"]
+__all__ = ["IndependentDemand", "JointDemand", "ObservedPairs", "SplitDemand", "Substitution"]

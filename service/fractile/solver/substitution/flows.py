@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Batch, Floats
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 
 # A flow below this share of demand's sd, or a probability below this, is integrated to absolute accuracy only.
 UNITS_FLOOR, CHANCE_FLOOR = 1e-4, 1e-3
@@ -58,7 +58,7 @@ class JointDemand(Batch, ABC):
 
     mean: Floats
     sd: Floats
-    laws: tuple[Distribution, ...]
+    laws: tuple[DistributionArray, ...]
 
     @property
     def has_density(self) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fractile.solver.arrays import Floats, Ints
-from fractile.solver.distributions import Distribution, Tail
+from fractile.solver.distributions import DistributionArray, Tail
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand
@@ -23,7 +23,7 @@ _LEAST_RATE = 1e-30
 
 
 class _StockedProduct(NamedTuple):
-    law: Distribution
+    law: DistributionArray
     stock: Floats
     tail: Tail
 
@@ -33,7 +33,7 @@ class IndependentDemand(JointDemand):
     """Each product has its own distribution."""
 
     @classmethod
-    def of(cls, *laws: Distribution) -> Self:
+    def of(cls, *laws: DistributionArray) -> Self:
         return cls(np.array([law.mean for law in laws]), np.array([law.sd for law in laws]), laws)
 
     def negative_shares(self) -> dict[str, Floats]:

@@ -79,7 +79,7 @@ class Substitution(SinglePeriod):
         size = (self.demand.mean + self.demand.sd + on_hand).sum(axis=0)
         return SwitchingCost(
             spread=np.where(self.demand.sd > 0, self.demand.sd, np.where(size > 0, size, 1.0)),
-            tie_penalty=ties.tilt(np.abs(overage).sum(axis=0), (mismatch + np.abs(gain)).sum(axis=0)),
+            tie_penalty=ties.tie_penalty(np.abs(overage).sum(axis=0), (mismatch + np.abs(gain)).sum(axis=0)),
             rounding=2 * self.rounding(self.demand.sd),
             has_density=self.demand.has_density,
             aligned=((self.rate == 0) | (self.rate == 1)).all(axis=0),

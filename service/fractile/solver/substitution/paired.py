@@ -20,7 +20,7 @@ class _Observations:
 
 
 @dataclass(frozen=True)
-class PairedDemand(JointDemand):
+class ObservedPairs(JointDemand):
     """Each pair is equally likely."""
 
     observations: _Observations

@@ -31,7 +31,7 @@ _THINNEST_CUT = 1e-9
 
 def minimise(cost: SwitchingCost, box: Box, start: Floats) -> tuple[Floats, Floats]:
     """Each problem's best order over its boxes, and the optimality gap."""
-    size, whole, rounding = start.shape[1], box, ties.of_searches(cost.rounding)
+    size, whole, rounding = start.shape[1], box, ties.search_rounding(cost.rounding)
     for product, turn in enumerate(cost.convex_from()):
         box = _cut(box, np.full(box.owner.size, product), turn[box.owner])[0]
     best, least, lower_bound = start, np.full(size, np.inf), np.full(size, np.inf)

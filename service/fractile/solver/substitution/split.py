@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from fractile.solver.arrays import Floats, Ints, clip
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 from fractile.solver.numerics.expectation import STOCK_FLOOR, expect
 from fractile.solver.single_product import negative_share
 from fractile.solver.substitution.flows import CHANCE_FLOOR, UNITS_FLOOR, Flows, JointDemand, flows_at
@@ -25,11 +25,11 @@ _SHARE_MARGIN = 1e-9
 class SplitDemand(JointDemand):
     """The first product's demand is `share * total`, and the second has the rest."""
 
-    total: Distribution
-    share: Distribution
+    total: DistributionArray
+    share: DistributionArray
 
     @classmethod
-    def of(cls, total: Distribution, share: Distribution) -> Self:
+    def of(cls, total: DistributionArray, share: DistributionArray) -> Self:
         shares = np.array([share.mean, 1 - share.mean])
         variance = (total.mean**2 + total.sd**2) * share.sd**2 + (shares * total.sd) ** 2
         return cls(np.maximum(shares * total.mean, 0), np.sqrt(variance), (), total, share)
@@ -89,7 +89,7 @@ def _own_and_pooled(pair: Floats, rate: Floats) -> Floats:
     return np.concatenate([pair, rate * pair + pair[::-1]])
 
 
-def _linear_flows(law: Distribution, ends: Floats, base: Floats, slope: Floats, rate: Floats) -> Floats:
+def _linear_flows(law: DistributionArray, ends: Floats, base: Floats, slope: Floats, rate: Floats) -> Floats:
     """The flows, shaped (field, product, node, panel), when the demands exceed the stocks by `base + slope * X`."""
     steepness = _own_and_pooled(slope, rate)
     roots = np.where(steepness != 0, -_own_and_pooled(base, rate) / steepness, np.inf)

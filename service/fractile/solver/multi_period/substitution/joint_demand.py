@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 from fractile.solver.multi_period.demand import atoms_if_few, discretised, edges_across, span
 from fractile.solver.multi_period.lattice import common_step, step_of
 
@@ -84,7 +84,7 @@ class ObservedPairs:
 class IndependentPair:
     """Each product has a demand of its own, a batch of one."""
 
-    demands: tuple[Distribution, Distribution]
+    demands: tuple[DistributionArray, DistributionArray]
 
     @property
     def means(self) -> Floats:
@@ -110,7 +110,7 @@ class IndependentPair:
         return first, second, np.outer(first_mass, second_mass)
 
 
-def _atoms_for(demand: Distribution, nodes: Floats, other_nodes: Floats, rate: float) -> tuple[Floats, Floats]:
+def _atoms_for(demand: DistributionArray, nodes: Floats, other_nodes: Floats, rate: float) -> tuple[Floats, Floats]:
     """One atom for each cell of the grid, which loses nothing, and more for the excess that the other can serve."""
     step, (least, most) = nodes[1], span(demand)
     below = np.arange(max(np.floor(least / step), -nodes.size), 0) * step
@@ -126,8 +126,8 @@ def _atoms_for(demand: Distribution, nodes: Floats, other_nodes: Floats, rate: f
 class TotalAndShare:
     """A total, of which the first product has an independent share. Each is a batch of one."""
 
-    total: Distribution
-    share: Distribution
+    total: DistributionArray
+    share: DistributionArray
 
     @property
     def means(self) -> Floats:
@@ -162,7 +162,7 @@ def _atom_count(other_atoms: int, count: int, cells: int) -> int:
     return min(max(count * count // other_atoms, count), 32 * cells, max(_ALONG_A_LINE // other_atoms, count))
 
 
-def split_demand(total: Distribution, share: Distribution) -> PairDemand:
+def split_demand(total: DistributionArray, share: DistributionArray) -> PairDemand:
     """A total and the first product's share of it; as a list of pairs if there are few enough."""
     totals = atoms_if_few(total, _MOST_LISTED)
     shares = totals and atoms_if_few(share, _MOST_LISTED // totals[0].size)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 from fractile.solver.multi_period.demand import atoms_if_few, total_over
 from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.numerics import ties
@@ -41,7 +41,7 @@ class WrongProductHorizon:
     """Each demand is a batch of one. `fee` is None if every delivery is kept."""
 
     items: ItemPair
-    demands: tuple[Distribution, Distribution]
+    demands: tuple[DistributionArray, DistributionArray]
     error_probabilities: tuple[float, float]
     periods: int
     discount: float = 1.0
@@ -50,7 +50,7 @@ class WrongProductHorizon:
     lead_time: int = 0
 
     @cached_property
-    def protection_demand(self) -> tuple[Distribution, Distribution]:
+    def protection_demand(self) -> tuple[DistributionArray, DistributionArray]:
         """The demand over the protection interval: the lead time and one period more."""
         return total_over(self.demands[0], self.lead_time + 1), total_over(self.demands[1], self.lead_time + 1)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.distributions import Distribution
+from fractile.solver.distributions import DistributionArray
 from fractile.solver.item import CostPart, no_costs
 from fractile.solver.multi_period.interpolation import Grid, GridAxis, GridFunction
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
@@ -36,7 +36,7 @@ class ProductStage:
         return cls(GridAxis(levels), leftover, unmet, transition)
 
 
-def _transition_matrix(demand: Distribution, levels: Floats, stocks: Floats, lost_sales: bool) -> Floats:
+def _transition_matrix(demand: DistributionArray, levels: Floats, stocks: Floats, lost_sales: bool) -> Floats:
     # The mean of a node's hat function is a second difference of E[(node - next stock)+] = n(level - node), with `n`
     # the loss function. The end columns extrapolate, except that lost sales stop the stock at the first node.
     gaps = levels[:, None] - stocks
