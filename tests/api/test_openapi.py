@@ -84,28 +84,11 @@ def test_every_schema_field_and_parameter_has_a_description():
 
 
 @each_document
-def test_operation_ids_never_change(name):
-    assert {path: each["operationId"] for (path, _), each in operations_in(GENERATED[name]).items()} == {
-        "/v1/newsvendor": "solveNewsvendor",
-        "/v1/random-yield": "solveRandomYield",
-        "/v1/record-inaccuracy": "solveRecordInaccuracy",
-        "/v1/wrong-product": "solveWrongProduct",
-        "/v1/substitution": "solveSubstitution",
-        "/v1/wrong-product/multi-period": "solveWrongProductMultiPeriod",
-        "/v1/substitution/multi-period": "solveSubstitutionMultiPeriod",
-        "/v1/wrong-product/recourse": "decideRecourse",
-        "/v1/batch": "solveBatch",
-        "/v1/simulate": "simulate",
-        "/v1/sweep": "sweep",
-        "/v1/estimate/demand": "estimateDemand",
-        "/v1/estimate/yield": "estimateYield",
-        "/v1/estimate/record-inaccuracy": "estimateRecordInaccuracy",
-        "/v1/estimate/wrong-product": "estimateWrongProduct",
-        "/v1/plan": "plan",
-        "/healthz": "checkHealth",
-        "/readyz": "checkReadiness",
-        "/metrics": "getMetrics",
-    }
+def test_every_document_names_the_operations_as_the_table_does(name):
+    """tests/released holds the names that may never change."""
+    named = {path: each["operationId"] for (path, _), each in operations_in(GENERATED[name]).items()}
+    assert named.items() >= {path: operation.id for path, operation in OPERATIONS.items()}.items()
+    assert len(set(named.values())) == len(named)
 
 
 def test_every_operation_has_a_route_whose_signature_names_its_request_and_reply():

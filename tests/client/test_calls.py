@@ -12,6 +12,7 @@ import pytest
 
 import fractile
 from fractile import BatchItem, Client, Distribution, FractileError, Limits, LocalClient, NewsvendorRequest, Product
+from fractile.operations.table import OPERATIONS
 
 PRODUCT = {"demand": {"type": "uniform", "low": 0, "high": 10}, "holding_cost": 1, "shortage_cost": 9}
 ITEMS = b"sku,on_hand,holding_cost,shortage_cost,cover_days\nA,1,1,9,7\n"
@@ -41,13 +42,11 @@ def without_request_ids(data):
 
 
 def test_every_route_has_a_call_that_gives_the_routes_reply(client, remote):
-    for path, methods in client.get("/openapi.json").json()["paths"].items():
-        if "post" not in methods or path == "/v1/plan":
+    for path, operation in OPERATIONS.items():
+        if path.startswith("/v1/plan"):  # Its calls take files or records, not a request.
             continue
         name = path.removeprefix("/v1/").replace("/", "_").replace("-", "_")
-        request = next(iter(methods["post"]["requestBody"]["content"]["application/json"]["examples"].values()))[
-            "value"
-        ]
+        request = dict(next(iter(operation.examples.values())))
         request |= {"periods": 2} if path.endswith("multi-period") else {}
         expected = without_request_ids(client.post(path, json=request).json())
         for each in remote, LocalClient():
