@@ -86,7 +86,7 @@ def test_ratios_are_left_out_when_a_cost_is_not_positive():
         ("record_inaccuracy", {}, {"record_factor": uniform(1, 1.2)}, ["no_effect"]),
         (
             "record_inaccuracy",
-            {"unit_cost": 1},
+            {"unit_cost": 1, "salvage_value": 0},
             {"record_factor": uniform(0.9, 1), "pay_for": "ordered"},
             ["no_effect"],
         ),

@@ -81,7 +81,7 @@ def _solve(requests: Sequence[RecordInaccuracyRequest]) -> list[Answer]:
     for request, charge, is_over, warnings in zip(solved.requests, charges, overstated, solved.warnings, strict=True):
         warnings += notices.about_factor("record_factor", request.record_factor)
         warnings += notices.about_factor("physical_factor", request.physical_factor)
-        warnings += notices.about_pay_for(request)
+        warnings += [*notices.about_pay_for(request), *notices.about_shrinkage(request)]
         if request.pay_for == "ordered" and request.product.unit_cost and _errors(request)[1] is None:
             warnings.append(notices.no_effect("/pay_for", "the shelf holds what is ordered"))
         if request.broken_commitment_cost and not charge:

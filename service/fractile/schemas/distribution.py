@@ -141,6 +141,13 @@ class Distribution(Request):
             return self.mean - half_width, self.mean + half_width
         return 0.0 if self.type in _NEVER_NEGATIVE else -math.inf, math.inf
 
+    def is_whole(self) -> bool:
+        """Whether it takes whole numbers only."""
+        if self.type in ("poisson", "negative_binomial"):
+            return True
+        values = self.values or ([] if self.value is None else [self.value])
+        return bool(values) and all(value % 1 == 0 for value in values)
+
     def average(self) -> float:
         """The mean, whichever fields state it."""
         if self.mean is not None:

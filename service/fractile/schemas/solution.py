@@ -116,5 +116,5 @@ class Solution(Reply):
     levels_by_period: list[PeriodLevels] | None = Field(
         None, description="Substitution over a finite horizon: each period's order-up-to levels."
     )
-    explanation: str = Field(description="The answer in one to three plain sentences.")
+    explanation: str = Field(description="The answer in a few plain sentences.")
     warnings: list[Notice] = Field(description="What deserves a look before ordering. Often empty.")

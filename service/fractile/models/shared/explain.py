@@ -1,11 +1,14 @@
 """The sentences in which a Solution speaks to a buyer."""
 
+import math
 from collections.abc import Sequence
 
 from fractile.models.model import Json
+from fractile.schemas.product import ProductTerms
 
 # A saving below this share of the cost is within the solvers' accuracy.
 _NO_SAVING = 1e-7
+_INCOME = {"salvage": "the salvage value of what is left", "lost_revenue": "what switching customers spend extra"}
 _POSITIONS = ("the first product", "the second product")
 
 
@@ -28,6 +31,13 @@ def percent(share: float) -> str:
 def product_names(orders: Sequence[Json]) -> list[str]:
     """What to call each product of a pair."""
     return [order.get("sku") or position for order, position in zip(orders, _POSITIONS, strict=False)]
+
+
+def name_of(products: Sequence[ProductTerms], index: int) -> str:
+    """What to call a product of a request."""
+    if len(products) == 1:
+        return products[0].sku or "the product"
+    return products[index].sku or (_POSITIONS[index] if len(products) == 2 else f"product {index + 1}")
 
 
 def _units(order: Json) -> str:
@@ -82,16 +92,26 @@ def recourse_sentence(solution: Json) -> str:
     return f"Send a delivery back if {' or if '.join(corrected)}, and keep it otherwise."
 
 
-def baseline_sentence(solution: Json, cause: str, misses_target: bool = False) -> str:
-    """What the errors cost and what allowing for them saves. `cause` is plural, such as "Wrong deliveries"."""
+def service_reached(level: float, is_fill_rate: bool) -> str:
+    """A service level, in the words of its own measure."""
+    if is_fill_rate:
+        return f"serving {percent(level)} of demand"
+    return f"meeting all demand with a chance of {percent(level)}"
+
+
+def baseline_sentence(solution: Json, cause: str, shortfall: str = "") -> str:
+    """What the errors cost and what allowing for them saves. `cause` is plural, such as "Wrong deliveries".
+
+    `shortfall` is the service of a baseline that misses the target, from `service_reached`.
+    """
     baseline = solution["baseline"]
     extra, saving = baseline.get("cost_of_errors"), baseline["saving"]
     if abs(saving) <= _NO_SAVING * abs(solution["expected_cost"]):
         comparison = "costs the same as"
     else:
         comparison = f"costs {amount(abs(saving))} {'less' if saving > 0 else 'more'} than"
-    if misses_target:
-        miss = f"would miss the service target, serving {percent(baseline['fill_rates'][0])} of demand"
+    if shortfall:
+        miss = f"would miss the service target, {shortfall}"
         return f"An order that ignores {cause.lower()} costs {amount(-saving)} less, but {miss}."
     if extra is None:
         return f"This order {comparison} one that ignores {cause.lower()}."
@@ -101,10 +121,10 @@ def baseline_sentence(solution: Json, cause: str, misses_target: bool = False) -
     return f"{cause} {effect} the cost, and this order {comparison} one that ignores them."
 
 
-def single_product(solution: Json, cause: str = "", baseline_misses: bool = False) -> str:
+def single_product(solution: Json, cause: str = "", shortfall: str = "") -> str:
     """The whole explanation of a model with one product."""
     sentences = f"{order_sentence(solution)} {in_stock_sentence(solution)}"
-    return f"{sentences} {baseline_sentence(solution, cause, baseline_misses)}" if "baseline" in solution else sentences
+    return f"{sentences} {baseline_sentence(solution, cause, shortfall)}" if "baseline" in solution else sentences
 
 
 def pair(solution: Json, cause: str = "", cost_of: str = "") -> str:
@@ -115,3 +135,30 @@ def pair(solution: Json, cause: str = "", cost_of: str = "") -> str:
     if "baseline" in solution:
         sentences.append(baseline_sentence(solution, cause))
     return " ".join(sentences)
+
+
+def surprises(solution: Json, products: Sequence[ProductTerms]) -> str:
+    """The reasons for an order of nothing and for a negative cost, to follow an explanation. Mostly empty."""
+    sentences = ""
+    for index, order in enumerate(solution["orders"]):
+        if not order["quantity"] and solution["status"] != "evaluated":
+            reason = _why_nothing(products[index], order)
+            sentences += f" Nothing is ordered of {name_of(products, index)}, since {reason}."
+    if solution["expected_cost"] < 0:
+        parts = solution["cost_breakdown"]
+        part = min(_INCOME, key=parts.__getitem__)
+        if parts[part] < 0:
+            sentences += f" The cost is below zero because {_INCOME[part]}, {amount(-parts[part])}, counts as income."
+    return sentences
+
+
+def _why_nothing(product: ProductTerms, order: Json) -> str:
+    if product.max_order is not None and product.max_order < max(product.pack_size or 0, math.ulp(0)):
+        return "its max_order allows no order"
+    if order["in_stock_probability"] == 1:
+        return "its stock meets all its demand" if product.on_hand else "it has no demand"
+    if 0 < product.selling_price + product.shortage_cost <= product.unit_cost:
+        return "going without a unit (selling_price plus shortage_cost) costs no more than buying it (unit_cost)"
+    smallest = "even the smallest order allowed" if product.min_order or (product.pack_size or 0) > 1 else "any order"
+    stock = f"with {amount(product.on_hand)} in stock, " if product.on_hand > 0 else ""
+    return f"{stock}{smallest} would add at least as much cost as it saves"

@@ -1,10 +1,10 @@
 """The warnings that a Solution can carry. `docs/api.md` lists their codes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from fractile.errors import Mention, Sentence
 from fractile.models.model import Json
-from fractile.models.shared.explain import amount, percent
+from fractile.models.shared.explain import amount, name_of, percent
 from fractile.schemas.distribution import Distribution
 from fractile.schemas.product import ProductTerms
 from fractile.schemas.rules import product_path
@@ -12,11 +12,18 @@ from fractile.schemas.single_product import RandomYieldRequest, RecordInaccuracy
 
 NEGATIVE_SHARE_ALLOWED = 0.01
 COSTLY_SHARE = 0.05
+# A search lands on a kink of whole-number demand to within this many units.
+_WHOLE_ROUNDING = 1e-6
 
 
 def notice(code: str, detail: str) -> Json:
     """One warning."""
     return {"code": code, "detail": detail}
+
+
+def mention(products: Sequence[ProductTerms], index: int) -> Mention:
+    """A product within a sentence, by its name."""
+    return Mention(f"/{product_path(products, index)}", name_of(products, index))
 
 
 def no_effect(pointer: str, reason: str) -> Json:
@@ -58,12 +65,66 @@ def about_products(products: Sequence[ProductTerms], priced: bool = True) -> lis
             found.append(notice("backlog", detail))
         if priced and not (product.shortage_cost or product.selling_price):
             detail = Sentence(
-                Mention(f"/{product_path(products, index)}"),
-                " has no shortage_cost and no selling_price, so running out of it costs nothing. Send one of them if "
-                "that is not so.",
+                "Running out of ",
+                mention(products, index),
+                " costs nothing, as it has no shortage_cost and no selling_price. Send one of them if that is not so.",
             )
             found.append(notice("free_shortage", detail))
     return found
+
+
+def about_leftovers(products: Sequence[ProductTerms]) -> Iterator[Json]:
+    """Products that are paid for and held as if they kept, and yet are worth nothing when the period ends."""
+    for index, product in enumerate(products):
+        if product.holding_cost and product.unit_cost and "salvage_value" not in product.model_fields_set:
+            detail = Sentence(
+                "With no salvage_value, what is left of ",
+                mention(products, index),
+                " counts as thrown away, which makes the order small. If it keeps, set salvage_value to its unit_cost "
+                f"({amount(product.unit_cost)}); if not, to 0.",
+            )
+            yield notice("leftovers_discarded", detail)
+
+
+def about_fraction(
+    products: Sequence[ProductTerms], index: int, quantity: float, whole_demand: Callable[[], bool]
+) -> Iterator[Json]:
+    """A fractional order of what sells in whole units."""
+    if products[index].pack_size is None and abs(quantity - round(quantity)) > _WHOLE_ROUNDING and whole_demand():
+        hint = " is in whole units, and its order is not. Set its pack_size to 1 for the best whole order."
+        yield notice("fractional_order", Sentence("The demand for ", mention(products, index), hint))
+
+
+def capped(products: Sequence[ProductTerms], index: int, wanted: float | None = None) -> Json:
+    """`max_order` holds an order down, from `wanted` units if that is known."""
+    without = "more would be ordered" if wanted is None else f"the best order would be {amount(wanted)} units"
+    detail = f" is held down by its max_order of {amount(products[index].max_order or 0)}. Without that, {without}."
+    return notice("max_order_binds", Sentence("The order of ", mention(products, index), detail))
+
+
+def capped_only(products: Sequence[ProductTerms], index: int) -> Json:
+    """Without its `max_order`, a product's order would be unbounded."""
+    detail = Sentence(
+        "Only its max_order limits the order of ",
+        mention(products, index),
+        ", because a unit left over costs nothing or earns money. The order may be far above demand. Make unit_cost "
+        "plus holding_cost exceed salvage_value.",
+    )
+    return notice("max_order_binds", detail)
+
+
+def about_shrinkage(request: RecordInaccuracyRequest) -> Iterator[Json]:
+    """A shelf that holds less than the nominal stock, where the request leaves open who pays for the difference."""
+    error, nominal = (request.physical_offset, 0) if request.additive else (request.physical_factor, 1)
+    if error is None or error.average() >= nominal or "pay_for" in request.model_fields_set:
+        return
+    field = Mention("/physical_offset" if request.additive else "/physical_factor")
+    detail = (
+        " shrinks the new order too, not only the stock on hand, and what goes missing is taken as never paid for. "
+        "So the loss itself adds nothing to the cost. If you pay for stock that is then lost or stolen, set pay_for to "
+        f"'ordered'{'' if request.product.unit_cost else ' and send a unit_cost'}; if not, to 'received'."
+    )
+    yield notice("lost_stock_unpaid", Sentence(field, detail))
 
 
 def about_factor(name: str, factor: Distribution | None) -> Iterator[Json]:
@@ -80,9 +141,10 @@ def about_factor(name: str, factor: Distribution | None) -> Iterator[Json]:
 
 def zero_by_limit(path: str, product: ProductTerms, wanted: float) -> Json:
     """Nothing is ordered only because of a minimum or a pack."""
+    name = product.sku or {"product": "the product", "products/0": "the first product"}.get(path, "the second product")
     cause = f" only because of its {_limit_names([product])}."
     without = f" Without that, the best order would be {amount(wanted)} units."
-    return notice("zero_by_order_limit", Sentence("Nothing is ordered of ", Mention(f"/{path}"), cause, without))
+    return notice("zero_by_order_limit", Sentence("Nothing is ordered of ", Mention(f"/{path}", name), cause, without))
 
 
 def costly_limit(products: Sequence[ProductTerms], extra: float, wanted: Sequence[float]) -> Json:

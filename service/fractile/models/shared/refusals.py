@@ -17,11 +17,15 @@ def unbounded(products: Sequence[ProductTerms], index: int) -> FractileError:
     field = "salvage_value" if culprit.salvage_value > 0 else "holding_cost"
     remedy = "Make unit_cost plus holding_cost exceed salvage_value"
     if _leftovers_cost(culprit):
-        remedy = "More arrives than is paid for; lower salvage_value, set pay_for to 'received'"
+        remedy = "More arrives than is paid for; lower salvage_value, or set pay_for to 'received'"
     cause = "a unit left over costs nothing or earns money, so that more is always better"
     return FractileError.at(
         f"/{path if own_fault else product_path(products, 1 - index)}/{field}",
-        Sentence(f"There is no best order, because {cause}. {remedy}, or send ", Mention(f"/{path}/max_order"), "."),
+        Sentence(
+            f"There is no best order, because {cause}. {remedy}. Send ",
+            Mention(f"/{path}/max_order"),
+            " instead only if you really want to buy all that you can, since the order may then be that maximum.",
+        ),
         "unbounded",
     )
 

@@ -1,17 +1,17 @@
 """The steps that every single-period model takes from its requests to their Solutions."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fractile.errors import Mention, Sentence
 from fractile.models.model import Answer, Json
-from fractile.models.shared import explain, notices
+from fractile.models.shared import explain, notices, order_limits
 from fractile.models.shared.attempt import Attempt
 from fractile.models.shared.solution import difference, fill_rates, listed, solutions
-from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import SingleProductRequest
 from fractile.schemas.substitution import SubstitutionRequest
 from fractile.schemas.wrong_product import WrongProductRequest
@@ -45,17 +45,19 @@ class Solved:
     problem: Any
     optimum: Optimum
     warnings: list[list[Json]]
-    baseline_misses: list[bool]
+    # The service of each baseline that misses the target, in words; otherwise empty.
+    baseline_shortfalls: list[str]
 
     def finish_single_product(self, cause: str) -> list[Answer]:
         """The answers of a model with one product, whose errors are called `cause`."""
-        pairs = zip(self.solutions, self.baseline_misses, strict=True)
-        return self.finish([explain.single_product(solution, cause, misses) for solution, misses in pairs])
+        pairs = zip(self.solutions, self.baseline_shortfalls, strict=True)
+        return self.finish([explain.single_product(solution, cause, shortfall) for solution, shortfall in pairs])
 
     def finish(self, explanations: Sequence[str]) -> list[Answer]:
         """The answers, complete."""
-        for solution, explanation, warnings in zip(self.solutions, explanations, self.warnings, strict=True):
-            solution["explanation"], solution["warnings"] = explanation, warnings
+        for row, (solution, explanation) in enumerate(zip(self.solutions, explanations, strict=True)):
+            solution["explanation"] = explanation + explain.surprises(solution, self.requests[row].products)
+            solution["warnings"] = self.warnings[row]
         return self.answers
 
 
@@ -92,8 +94,10 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
     )
     for row, reply in zip(rows.tolist(), replies, strict=True):
         answers[row] = reply
-    warnings = [notices.about_products(own, priced=target is None) for own in products]
-    solved = Solved(answers, replies, requests, problem, optimum, warnings, [False] * len(replies))
+    warnings = [
+        [*notices.about_products(own, priced=target is None), *notices.about_leftovers(own)] for own in products
+    ]
+    solved = Solved(answers, replies, requests, problem, optimum, warnings, [""] * len(replies))
     for row in rows_where(rough):
         warnings[row].append(notices.approximate(replies[row]["error_estimate"]))
     for name, share in problem.negative_shares(optimum.quantity).items():
@@ -102,7 +106,7 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
     if evaluating:
         _check_given_order(solved, target)
     else:
-        _price_limits(solved, target, cost)
+        _check_best_order(solved, target, cost)
     if baseline is not None:
         _add_baseline(solved, target, cost, with_ratios=baseline == "errors")
     return solved
@@ -128,33 +132,27 @@ def _check_given_order(solved: Solved, target: Target | None) -> None:
             solved.warnings[row].append(notices.notice("target_missed", detail))
 
 
-def _price_limits(solved: Solved, target: Target | None, cost: Floats) -> None:
-    """Solve again without minimums and packs, to tell the buyer what they do."""
-    limited = np.array([(item.limits.low > 0) | (item.limits.pack > 0) for item in solved.problem.items])
-    rows = rows_where(limited.any(axis=0))
-    if not rows.size:
-        return
-    part, none = solved.problem.take(rows), np.zeros(rows.size)
-    free_limits = []
-    for index, item in enumerate(part.items):
-        stated = [solved.requests[row].products[index].max_order for row in rows]
-        high = np.array([np.inf if each is None else each for each in stated], float)
-        free_limits.append(replace(item.limits, low=none, high=high, pack=none))
-    free = part.with_limits(*free_limits)
-    attempt = Attempt.of(free, target and target.take(rows))
-    wanted = attempt.optimum.quantity
-    free_cost = free.cost(wanted)
-    extra = np.where(attempt.solved, cost[rows] - free_cost - 100 * free.rounding(wanted), 0)
-    zeroed = limited[:, rows] & (solved.optimum.quantity[:, rows] == 0) & (wanted > 0) & (extra > 0)
-    for index, position in zip(*zeroed.nonzero(), strict=True):
-        products = solved.requests[rows[position]].products
-        warning = notices.zero_by_limit(product_path(products, index), products[index], wanted[index, position])
-        solved.warnings[rows[position]].append(warning)
-    for position in rows_where(extra > notices.COSTLY_SHARE * np.abs(free_cost)):
-        warning = notices.costly_limit(
-            solved.requests[rows[position]].products, extra[position], list(wanted[:, position])
-        )
-        solved.warnings[rows[position]].append(warning)
+def _check_best_order(solved: Solved, target: Target | None, cost: Floats) -> None:
+    products, quantity = [request.products for request in solved.requests], solved.optimum.quantity
+    for row, warning in (
+        *order_limits.about_packs_and_minimums(products, solved.problem, target, quantity, cost),
+        *order_limits.about_maximums(products, solved.problem, target),
+    ):
+        solved.warnings[row].append(warning)
+    for request, own, quantities, warnings in zip(
+        solved.requests, products, quantity.T.tolist(), solved.warnings, strict=True
+    ):
+        for index, units in enumerate(quantities):
+            warnings += notices.about_fraction(own, index, units, partial(_has_whole_demand, request, index))
+
+
+def _has_whole_demand(request: AnyRequest, index: int) -> bool:
+    demand = request.products[index].demand
+    if isinstance(request, SubstitutionRequest):
+        if paired := request.paired_demand:
+            return all(value % 1 == 0 for value in (paired.first, paired.second)[index])
+        demand = demand or request.total_demand
+    return demand is not None and demand.is_whole()
 
 
 def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_ratios: bool) -> None:
@@ -172,7 +170,8 @@ def _add_baseline(solved: Solved, target: Target | None, cost: Floats, with_rati
     rates = listed(served)
     if target is not None and solved.requests[0].evaluate is None:
         level = (served if target.is_fill_rate else assessment.in_stock)[0]
-        solved.baseline_misses[:] = ((level < target.level - _LEVEL_ROUNDING) & (real < cost)).tolist()
+        for missed in rows_where((level < target.level - _LEVEL_ROUNDING) & (real < cost)):
+            solved.baseline_shortfalls[missed] = explain.service_reached(level[missed], target.is_fill_rate)
     for row, (quantities, has_ratios) in enumerate(zip(listed(quantity, 15), positive.tolist(), strict=True)):
         if not exists[row]:
             detail = "The baseline is left out: the plain newsvendor has no best order here, or misses the target."
