@@ -21,7 +21,7 @@ from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.sales import read_sales
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.finding import SourceFile
 from fractile.sheets.grid import Place
 from fractile.sheets.headings import Layout

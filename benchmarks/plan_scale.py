@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.memory import peak_megabytes
 from fractile.order_sheet import make_plan
-from fractile.schemas.plan import FILE_ROLES, PlanOptions
+from fractile.schemas.plan_options import FILE_ROLES, PlanOptions
 
 DAYS = 100
 _NO_PAIRS = ["items.substitute=", "items.substitution_rate=", "receipts.received_sku="]

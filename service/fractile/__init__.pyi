@@ -21,8 +21,8 @@ from .schemas.estimate import WrongProductEstimate as WrongProductEstimate
 from .schemas.estimate import YieldEstimate as YieldEstimate
 from .schemas.estimate import YieldHistory as YieldHistory
 from .schemas.plan import PlanLine as PlanLine
-from .schemas.plan import PlanOptions as PlanOptions
 from .schemas.plan import PlanReply as PlanReply
+from .schemas.plan_options import PlanOptions as PlanOptions
 from .schemas.problem import Problem as Problem
 from .schemas.product import ConfusableProduct as ConfusableProduct
 from .schemas.product import DeliveredProduct as DeliveredProduct

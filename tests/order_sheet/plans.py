@@ -11,7 +11,8 @@ import xlsxwriter
 from fractile.errors import FractileError
 from fractile.order_sheet import make_plan
 from fractile.schemas.parsing import parse
-from fractile.schemas.plan import PlanOptions, PlanReply
+from fractile.schemas.plan import PlanReply
+from fractile.schemas.plan_options import PlanOptions
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "sheets"
 ITEMS = "sku,holding_cost,shortage_cost,cover_days\nA,1,4,1\nB,1,4,1\n"

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from fractile.cli.environment import load_settings
 from fractile.errors import FractileError
 from fractile.schemas.parsing import parse
-from fractile.schemas.plan import PlanQuery
+from fractile.schemas.plan_options import PlanQuery
 
 if TYPE_CHECKING:
     from fractile.order_sheet import OrderSheet

@@ -14,7 +14,8 @@ from fractile.errors import FractileError
 from fractile.schemas import estimate
 from fractile.schemas.batch import BatchEnvelope, BatchItem, BatchReply, BatchRequest
 from fractile.schemas.parsing import parse
-from fractile.schemas.plan import PlanFormat, PlanOptions, PlanReply
+from fractile.schemas.plan import PlanReply
+from fractile.schemas.plan_options import PlanFormat, PlanOptions
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
 from fractile.schemas.solution import Solution

@@ -15,7 +15,8 @@ from fractile.operations.operation import Context, Operation
 from fractile.operations.sweep import parts as sweep_parts
 from fractile.schemas import estimate as histories
 from fractile.schemas.batch import BatchEnvelope, BatchReply, BatchRequest
-from fractile.schemas.plan import PlanQuery, PlanReply
+from fractile.schemas.plan import PlanReply
+from fractile.schemas.plan_options import PlanQuery
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.solution import Solution
 from fractile.schemas.sweep import SweepQuery, SweepReply, SweepRequest

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.order_sheet.item import StockItem
+from fractile.order_sheet.item import PurchaseLines, StockItem
 from fractile.sheets.grid import Cell, echo, text_of
 
 UNKNOWN = -1
@@ -29,6 +29,9 @@ class Catalogue:
 
     def __init__(self, items: Sequence[StockItem]) -> None:
         self.items = items
+        # Every purchase line, also of products that are no items, since those too tell of their supplier.
+        self.purchases: PurchaseLines | None = None
+        self.as_of: int | None = None
         self._exact = {item.sku: index for index, item in reversed(list(enumerate(items))) if item.sku}
         self._by_folded, self._by_loosened = self._index(_folded), self._index(_loosened)
 
@@ -44,7 +47,7 @@ class Catalogue:
         """Every item's code."""
         return list(self._exact)
 
-    def find(self, cell: Cell) -> int:
+    def find(self, cell: Cell, location: str = "") -> int:
         """The position of the item that one cell names, or `UNKNOWN`."""
         code = text_of(cell)
         if code in self._exact:

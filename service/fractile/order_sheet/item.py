@@ -1,5 +1,9 @@
-"""One row of the items file, with its history."""
+"""An item at one location, with its stock and its history.
 
+A day is numpy's day number: days since 1970-01-01. Arrays of days are floats, with NaN where the day is not known.
+"""
+
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,6 +17,7 @@ from fractile.errors import FractileError
 from fractile.estimation.fit import Bools, DataWarning, Floats
 from fractile.order_sheet.messages import in_sheet_terms
 from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
+from fractile.schemas.plan_options import Days, PositiveDays
 from fractile.schemas.single_product import PayFor
 from fractile.sheets.grid import Place, SheetError
 
@@ -37,7 +42,13 @@ class StatedParameters(Request):
     """What a row states beyond the product's own terms."""
 
     on_order: NonNegative = 0.0
-    cover_days: Annotated[float, Bounded(low=0.01, high=3660)] | None = None
+    cover_days: PositiveDays | None = None
+    lead_time_days: Days | None = None
+    review_days: PositiveDays | None = None
+    order_cost: NonNegative | None = None
+    shelf_life_days: Annotated[float, Bounded(low=0.01)] | None = None
+    unmet_demand: Literal["backorder", "lost"] | None = None
+    min_order_value: NonNegative | None = None
     fill_rate: Fraction | None = None
     in_stock_probability: Fraction | None = None
     service_level: Fraction | None = None
@@ -80,14 +91,80 @@ class StatedParameters(Request):
         return self
 
 
+_NONE = np.zeros(0)
+
+
 class SalesHistory(NamedTuple):
-    """Sales in the listed `periods`, out of `length` days, weeks or months. The others are zero; NaN is unknown."""
+    """Sales in the listed `periods`, out of `length` days, weeks or months. The others are zero; NaN is unknown.
+
+    Period 0 is the item's launch and starts on `first_day`, which is None where the file only numbers its periods.
+    All items end in the same period. `stocked_out` marks sales that are only a lower bound on demand, and `out_share`
+    is the share of such a period without stock, or 0 where the file does not say.
+    """
 
     periods: NDArray[np.intp]
     quantities: Floats
     stocked_out: Bools
     length: int
     period: str
+    first_day: int | None = None
+    out_share: Floats = _NONE
+
+
+class Lots(NamedTuple):
+    """The part of the stock on hand that has an expiry date, none of it past."""
+
+    quantities: Floats = _NONE
+    expiry_days: Floats = _NONE
+
+
+class OpenSupply(NamedTuple):
+    """What is still to come: the open purchase lines, or the on_order column as a line without dates."""
+
+    quantities: Floats = _NONE
+    order_days: Floats = _NONE
+    due_days: Floats = _NONE
+
+
+class PurchaseLines(NamedTuple):
+    """Purchase lines, closed and open, but not cancelled. Each field has a value for each line.
+
+    `item` is the position in the catalogue, or -1 for a product that is no item. `supplier` is the line's own, else
+    its item's, else "". `usable` is what came of the right product, less rejects; for an open line, so far.
+    `wrong_product` marks a line that came as another product, and `mixed_up` one where that product is an item too,
+    which counts in `came_as` and says nothing of yield.
+    """
+
+    item: NDArray[np.intp]
+    supplier: NDArray[np.object_]
+    ordered: Floats
+    usable: Floats
+    is_open: Bools
+    wrong_product: Bools
+    mixed_up: Bools
+    order_days: Floats
+    due_days: Floats
+    received_days: Floats
+
+    def take(self, rows: NDArray[np.intp] | Bools) -> "PurchaseLines":
+        """Some of the lines."""
+        return PurchaseLines._make(column[rows] for column in self)
+
+
+class StockCounts(NamedTuple):
+    """An item's counts, in the order of the file."""
+
+    recorded: Floats
+    counted: Floats
+    days: Floats
+
+
+class Link(NamedTuple):
+    """Another item at the same location, its position in the catalogue, and the stated rate towards it."""
+
+    sku: str
+    position: int
+    rate: float | None
 
 
 @dataclass
@@ -95,23 +172,43 @@ class StockItem:
     """An item as the files describe it. `headings` has the heading of each field, and `terms` its `ProductTerms`.
 
     `faults` holds its first fault in each file. A fault in a history fails the item only if that history is needed.
-    `receipts` are the quantities ordered and usable, and `counts` the quantities recorded and counted.
     """
 
     sku: str
     description: str
     place: Place
     headings: Mapping[str, str]
+    location: str = ""
+    supplier: str = ""
     terms: dict[str, float] = field(default_factory=dict)
     stated: StatedParameters = field(default_factory=StatedParameters)
     faults: dict[str, SheetError] = field(default_factory=dict)
     warnings: list[DataWarning] = field(default_factory=list)
+    # Why nothing is to be ordered, as a sentence.
+    not_ordered: str | None = None
+    whole_units: bool = False
+    # The day of the order, unless neither the options nor the sales give one.
+    as_of: int | None = None
+    # Stock on the shelf that has not expired, and what is promised to customers, whether on the shelf or owed.
+    on_hand: float = 0.0
+    reserved: float = 0.0
+    lots: Lots = field(default_factory=Lots)
+    supply: OpenSupply = field(default_factory=OpenSupply)
     sales: SalesHistory | None = None
-    receipts: tuple[Floats, Floats] | None = None
-    counts: tuple[Floats, Floats] | None = None
+    purchases: PurchaseLines | None = None
+    stock_counts: StockCounts | None = None
+    confused_with: list[Link] = field(default_factory=list)
+    substitutes: list[Link] = field(default_factory=list)
     # Deliveries whose product is known, and how many of them came as each other item.
     deliveries: int = 0
     came_as: Counter[str] = field(default_factory=Counter)
+    receipts: tuple[Floats, Floats] | None = None
+    counts: tuple[Floats, Floats] | None = None
+
+    def position(self, within_days: float = math.inf) -> float:
+        """On hand, less reserved, plus the supply that is not known to be due after so many days."""
+        late = self.supply.due_days > (math.inf if self.as_of is None else self.as_of + within_days)
+        return self.on_hand - self.reserved + float(self.supply.quantities[~late].sum())
 
     def warn(self, code: str, detail: str) -> None:
         """Add a warning to the item's line."""

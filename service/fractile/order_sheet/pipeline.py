@@ -22,7 +22,7 @@ from fractile.order_sheet.read.exports import read_exports
 from fractile.order_sheet.write.formats import render
 from fractile.order_sheet.write.lines import line_of
 from fractile.schemas.parsing import suggest
-from fractile.schemas.plan import FILE_ROLES, PlanFormat, PlanOptions, setting_for
+from fractile.schemas.plan_options import FILE_ROLES, PlanFormat, PlanOptions, setting_for
 from fractile.sheets.finding import SourceFile
 
 DEFAULT_UNPACK_LIMIT = 256 * 2**20

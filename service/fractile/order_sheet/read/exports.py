@@ -9,7 +9,7 @@ from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.items import read_items
 from fractile.order_sheet.read.receipts_and_counts import read_counts, read_receipts
 from fractile.order_sheet.read.sales import read_sales
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import SheetError
 
 

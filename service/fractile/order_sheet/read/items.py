@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fractile.errors import FractileError
-from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, StatedParameters, StockItem
+from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, OpenSupply, StatedParameters, StockItem
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, rows_named
 from fractile.schemas.parsing import parse
@@ -21,7 +21,7 @@ from fractile.sheets.table import DataTable, is_total
 
 _LAYOUT = Layout("items", vocabulary.ITEMS, ("sku",), first_wins=frozenset({"description"}))
 
-_CHOICES = ("service_measure", "demand_type", "pay_for")
+_CHOICES = ("service_measure", "demand_type", "pay_for", "unmet_demand")
 _TEXTS = ("sku", "description", "confused_with", "substitute", *_CHOICES)
 _USUALLY_NEAR_ONE = (*TARGETS, *(f"{factor}_mean" for factor in FACTORS))
 _FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), "error_probability", "substitution_rate")
@@ -62,7 +62,7 @@ def _unit_of(name: str) -> Unit:
         return Unit.FRACTION
     if name.endswith(("_cost", "_price", "_value")):
         return Unit.MONEY
-    return Unit.DAYS if name == "cover_days" else Unit.QUANTITY
+    return Unit.DAYS if name.endswith("_days") else Unit.QUANTITY
 
 
 def _check_headings(file: ExportFile, numbers: NumericCells) -> None:
@@ -147,7 +147,9 @@ def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], row
         item.stated = parse(StatedParameters, given)
     except FractileError as error:
         item.faults.setdefault("items", item.fault_from(error))
+    item.on_hand = item.terms.get("on_hand", 0.0)
     if item.stated.on_order:
+        item.supply = OpenSupply(np.array([item.stated.on_order]), np.array([np.nan]), np.array([np.nan]))
         item.terms["on_hand"] = item.terms.get("on_hand", 0.0) + item.stated.on_order
     if item.terms.get("max_order") == 0:
         item.warn("max_order_zero", "max_order is 0, so nothing can be ordered. For no limit, leave it empty.")

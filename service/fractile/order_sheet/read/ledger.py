@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.read.export_file import ExportFile, rows_named
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import Place, SheetError, text_of
 from fractile.sheets.headings import normalised
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fractile.order_sheet.item import DAYS_IN
 from fractile.order_sheet.read.export_file import ExportFile
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import Place, SheetError
 
 Ints = NDArray[np.intp]

@@ -11,7 +11,7 @@ from fractile.estimation.fit import Bools
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.periods import Ints
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, month_named, read_dates
 from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
 from fractile.sheets.headings import normalised

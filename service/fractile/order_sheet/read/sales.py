@@ -13,7 +13,7 @@ from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIn
 from fractile.order_sheet.read.ledger import rows_of_no_sale, units_sold
 from fractile.order_sheet.read.periods import Calendar, Ints, calendar_of
 from fractile.order_sheet.read.row_dates import WRITE_A_DATE, read_row_dates
-from fractile.schemas.plan import PlanOptions
+from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.grid import Cell, Place, SheetError, echo
 from fractile.sheets.headings import Layout
@@ -81,7 +81,9 @@ def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> 
         none = np.zeros(0, np.intp)
         for item in catalogue.items:
             if item.sales is None:
-                item.sales = SalesHistory(none, np.zeros(0), none > 0, calendar.length, calendar.period)
+                item.sales = SalesHistory(
+                    none, np.zeros(0), none > 0, calendar.length, calendar.period, calendar.first - 719163
+                )
 
 
 def _heads_a_period(heading: Cell, below: Cell) -> bool:
@@ -199,6 +201,8 @@ def _total_by_period(file: ExportFile, figures: SalesFigures, calendar: Calendar
             np.append(stocked_out[rows], unknown_periods < 0),
             length,
             calendar.period,
+            calendar.first - 719163,
+            np.zeros(rows.size + unknown_periods.size),
         )
 
 

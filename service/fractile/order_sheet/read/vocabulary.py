@@ -70,6 +70,8 @@ ITEMS = {
     "record_offset_sd": (f"recordoffset{_SD}",),
     "broken_commitment_cost": (),
     "pay_for": (),
+    **dict.fromkeys(("lead_time_days", "review_days", "order_cost", "shelf_life_days"), ()),
+    **dict.fromkeys(("unmet_demand", "min_order_value"), ()),
     "confused_with": (f"({_CONFUSED}){_OTHER}",),
     "error_probability": (f"(error|{_CONFUSED}|wrong(delivery)?){_RATE}",),
     "recourse_cost": ("(recourse|correction)(fee|cost)",),
