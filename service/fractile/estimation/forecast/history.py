@@ -1,0 +1,112 @@
+"""Sales histories as arrays [period, series], without what came before a launch and without wild values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.estimation.fit import Bools, Floats
+
+# Single precision halves the memory traffic, which sets the speed. Each series is scaled to a mean of 1 first.
+Grid = NDArray[np.float32]
+# Added to a divisor that may be zero. It is far below any scaled sale.
+TINY = 1e-12
+# A sale below this is what rounding leaves of a sale and its return.
+_NEGLIGIBLE = 1e-12
+# Leading zeros precede a launch if, at the later frequency of sales, so long a run has less than this chance.
+_LAUNCH_CHANCE = 0.01
+# A value is wild at this many times the next largest, if enough other periods sold to show what is usual.
+_WILD_RATIO, _WILD_FEWEST_SALES = 5, 8
+
+
+class SalesSeries(NamedTuple):
+    """One item's sales, oldest first, up to the catalogue's last period. NaN is unknown.
+
+    `stockout_share` is the share of each period without stock. A 1 beside a sale means that the stock ran out at an
+    unknown time, so that demand was at least the sale.
+    """
+
+    values: Floats
+    stockout_share: Floats | None = None
+
+
+class SalesBlock(NamedTuple):
+    """Several series side by side. `sales` is in multiples of `unit`, and is 0 where it is not `known`."""
+
+    sales: Grid
+    known: Grid
+    stockout_share: Grid | None
+    unit: Floats
+    whole: Bools
+    # The wild value and the value that replaced it, or zeros: [series, 2].
+    wild: Floats
+    # Periods without stock and without sales.
+    empty_shelf: NDArray[np.intp]
+
+
+def stack(histories: Sequence[SalesSeries], longest: int) -> SalesBlock:
+    """The last `longest` periods of each history, aligned at the end."""
+    periods = min(longest, max(1, *(history.values.size for history in histories)))
+    values = np.full((len(histories), periods), np.nan)
+    share = None
+    for row, history in enumerate(histories):
+        first = max(periods - history.values.size, 0)
+        values[row, first:] = history.values[-periods:]
+        if history.stockout_share is not None and history.stockout_share.any():
+            share = np.zeros(values.shape, np.float32) if share is None else share
+            share[row, first:] = np.clip(history.stockout_share[-periods:], 0, 1)
+    known, sold = np.isfinite(values), values > _NEGLIGIBLE
+    values[~sold] = 0
+    empty_shelf = np.zeros(len(values), np.intp)
+    if share is not None:
+        # Nothing sold from an empty shelf says nothing about demand.
+        empty = known & (share == 1) & ~sold
+        known &= ~empty
+        empty_shelf = empty.sum(1)
+    known &= ~_before_launch(known, sold)
+    wild = _cap_wild_values(values, sold)
+    mean = values.sum(1) / np.maximum(known.sum(1), 1)
+    unit = np.where(mean > 0, mean, 1.0)
+    return SalesBlock(
+        _by_period(values / unit[:, None]),
+        _by_period(known),
+        None if share is None else _by_period(share * known),
+        unit,
+        (values == np.rint(values)).all(1),
+        wild,
+        empty_shelf,
+    )
+
+
+def window_sums(values: Grid, back: int, ahead: int) -> Grid:
+    """For each period, the sum from `back` periods before it to `ahead` after it, cut off at the ends."""
+    periods, width = len(values), back + ahead + 1
+    running = np.zeros((periods + width, values.shape[1]), np.float32)
+    np.cumsum(values, 0, out=running[back + 1 : back + 1 + periods])
+    running[back + 1 + periods :] = running[back + periods]
+    return running[width:] - running[:periods]
+
+
+def _by_period(rows: Floats | Bools | Grid) -> Grid:
+    return np.ascontiguousarray(rows.astype(np.float32).T)
+
+
+def _before_launch(known: Bools, sold: Bools) -> Bools:
+    leading = np.arange(sold.shape[1]) < sold.argmax(1)[:, None]
+    run = (known & leading).sum(1)
+    frequency = sold.sum(1) / (known.sum(1) - run + 1)
+    before: Bools = leading & ((1 - frequency) ** run < _LAUNCH_CHANCE)[:, None]
+    return before
+
+
+def _cap_wild_values(values: Floats, sold: Bools) -> Floats:
+    """Lower each wild value in place to the next largest, and return the two."""
+    rows, peak = np.arange(len(values)), values.argmax(1)
+    largest = values[rows, peak]
+    values[rows, peak] = 0
+    second = values.max(1)
+    wild = (largest > _WILD_RATIO * second) & (sold.sum(1) > _WILD_FEWEST_SALES)
+    values[rows, peak] = np.where(wild, second, largest)
+    pair: Floats = np.column_stack([largest, second]) * wild[:, None]
+    return pair
