@@ -1,9 +1,11 @@
 """The wrong-product model over several periods, from request to Solution."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from fractile.errors import Mention, Sentence
 from fractile.models.model import Json, Model
 from fractile.models.shared import horizon, notices
 from fractile.models.shared.outcomes import add_outcomes
@@ -13,6 +15,7 @@ from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.simulation.wrong_product import WrongProductEvents
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period import myopic, wrong_product
+from fractile.solver.multi_period.demand import total_over
 from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.lattice import step_of
 from fractile.solver.multi_period.plan import OrderingPolicy
@@ -93,9 +96,13 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Or
     outcomes = Outcomes(first.probabilities, received, plan.cost_if_kept[:, None], plan.corrected[:, None])
     assessment = _assess(first, outcomes)
     solution = horizon.solution_of(MODEL.key, request, first, assessment, plan, one_period)
-    # With a lead time the stock must cover several periods' demand, but what it leaves unmet falls in one of them.
-    for own, rate in zip(solution["orders"], listed(fill_rates(assessment, one_period))[0], strict=True):
-        own["fill_rate"] = rate
+    if request.lead_time:
+        # The backlog that the lead time leaves was counted when it arose. Only the rest is this period's demand.
+        before = tuple(total_over(demand, request.lead_time) for demand in problem.demands)
+        newly_short = assessment.unmet - _assess(replace(first, demands=before), outcomes).unmet
+        rates = fill_rates(replace(assessment, unmet=newly_short), one_period)
+        for own, rate in zip(solution["orders"], listed(rates)[0], strict=True):
+            own["fill_rate"] = rate
     add_outcomes([solution], outcomes, first.fee)
     warnings = horizon.about_limits(
         request.products,
@@ -106,7 +113,24 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Or
     )
     if request.recourse_cost is not None and not any(problem.error_probabilities):
         warnings.append(notices.idle_recourse())
+    warnings += _about_free_waiting(request)
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
+
+
+def _about_free_waiting(request: WrongProductMultiPeriodRequest) -> Iterator[Json]:
+    """A price is lost only after the last period, so until then a backlog costs nothing but its `shortage_cost`."""
+    if request.unmet_demand == "lost" or request.periods == 1:
+        return
+    for index, product in enumerate(request.products):
+        if product.selling_price and not product.shortage_cost:
+            detail = Sentence(
+                Mention(f"/products/{index}"),
+                " has no shortage_cost, so its customers wait for free and the plan puts off buying for them until its "
+                "last period. Send a shortage_cost for each unit and period of waiting, or set ",
+                Mention("/unmet_demand"),
+                " to lost if they do not wait.",
+            )
+            yield notices.notice("free_shortage", detail)
 
 
 def _assess(first: WrongProduct, outcomes: Outcomes) -> Assessment:

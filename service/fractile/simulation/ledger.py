@@ -45,9 +45,13 @@ class Ledger:
         """Pay `rate` on each of `units`."""
         self.cost += self.weight * (rate * units).sum(axis=0)
 
+    def record_revenue(self, demand: Floats) -> None:
+        """Enter what a period's demand would bring in if all of it were served."""
+        self.revenue_of_demand += self.weight * (self.terms.selling_price * demand).sum(axis=0)
+
     def record_service(self, demand: Floats, served: Floats, short: Floats) -> None:
         """Enter a period's demand, how much of it was served, and by how much the product's own stock fell short."""
-        self.revenue_of_demand += self.weight * (self.terms.selling_price * demand).sum(axis=0)
+        self.record_revenue(demand)
         self.demand += demand.sum(axis=1)
         self.unmet += (demand - served).sum(axis=1)
         self.periods_in_stock += np.count_nonzero(short <= _ROUNDING * np.abs(demand), axis=1)

@@ -16,7 +16,8 @@ class WrongProductEvents:
     """Each period: order, see what was dispatched and perhaps have it put right, receive, and meet demand.
 
     The first order arrives after `lead_time` periods. No decision can change what happens before then, so costs
-    count from that period on, and each order is paid for in the period in which it arrives.
+    and service count from that period on, and each order is paid for in the period in which it arrives. The demand
+    before then is served from stock that the plan holds or buys, so its revenue counts, as of the first delivery.
     """
 
     terms: StockAndCosts
@@ -46,6 +47,8 @@ class WrongProductEvents:
                 shelf = shelf + received
                 self._serve(ledger, shelf, demand, today)
                 ledger.weight *= self.discount
+            else:
+                ledger.record_revenue(demand)
             shelf, position = self._after(shelf, demand), self._after(position, demand)
         return ledger
 

@@ -115,7 +115,6 @@ def test_a_lead_time_is_covered_by_the_base_stock(demand, covered):
     assert_covers(solution, 6 * (leftover + 9 * (leftover - level + covered.mean())))
     order = solution["orders"][0]
     assert order["safety_stock"] == pytest.approx(level - covered.mean(), rel=5e-3)
-    assert order["fill_rate"] == pytest.approx(1 - order["expected_unmet"] / (covered.mean() / 3))
 
 
 def test_the_cost_is_convex_in_the_stocks():

@@ -73,7 +73,8 @@ def solution_of(
         assessment,
         error=None if plan.error is None else np.array([plan.error]),
         parts=plan.parts[:, None],
-        revenue=revenue * total_weight(request.discount, request.periods),
+        # The cost counts the purchase of what is sold during the lead time, undiscounted, so the revenue counts it too.
+        revenue=revenue * (total_weight(request.discount, request.periods) + _lead_time(request)),
     )
     return solution
 
@@ -96,9 +97,12 @@ def finish(
     return solution
 
 
+def _lead_time(request: HorizonRequest) -> int:
+    return request.lead_time if isinstance(request, WrongProductMultiPeriodRequest) else 0
+
+
 def _scope_sentence(request: HorizonRequest) -> str:
-    delayed = isinstance(request, WrongProductMultiPeriodRequest) and request.lead_time
-    served = "the period in which this order arrives" if delayed else "this period alone"
+    served = "the period in which this order arrives" if _lead_time(request) else "this period alone"
     return f"The service is that of {served}; ask again next period with the new stock."
 
 

@@ -28,6 +28,10 @@ class PairDemand(Protocol):
         """The mean demands."""
 
     @property
+    def sds(self) -> Floats:
+        """Their standard deviations."""
+
+    @property
     def is_sparse(self) -> bool:
         """Whether it takes so few values that the cost has sharp kinks."""
 
@@ -55,6 +59,12 @@ class ObservedPairs:
     @property
     def means(self) -> Floats:
         return np.array([self.first, self.second]) @ self.mass
+
+    @property
+    def sds(self) -> Floats:
+        # About the first observation, so that a constant has none at all.
+        apart = np.array([own - own[0] for own in self._both])
+        return np.sqrt((apart - (apart @ self.mass)[:, None]) ** 2 @ self.mass)
 
     @property
     def is_sparse(self) -> bool:
@@ -89,6 +99,10 @@ class IndependentPair:
     @property
     def means(self) -> Floats:
         return np.concatenate([demand.mean for demand in self.demands])
+
+    @property
+    def sds(self) -> Floats:
+        return np.concatenate([demand.sd for demand in self.demands])
 
     @property
     def is_sparse(self) -> bool:
@@ -132,6 +146,11 @@ class TotalAndShare:
     @property
     def means(self) -> Floats:
         return self.total.mean * np.concatenate([self.share.mean, 1 - self.share.mean])
+
+    @property
+    def sds(self) -> Floats:
+        shares = np.concatenate([self.share.mean, 1 - self.share.mean])
+        return np.hypot(self.total.sd * shares, self.share.sd * np.hypot(self.total.mean, self.total.sd))
 
     @property
     def is_sparse(self) -> bool:

@@ -51,7 +51,11 @@ class SubstitutionPolicy:
     @property
     def levels(self) -> Floats:
         """Each period's levels from empty stock."""
-        return np.array([self._order_from(costs, np.zeros(2)) for costs in self.level_costs])
+        return np.array([self.levels_in(period) for period in range(len(self.level_costs))])
+
+    def levels_in(self, period: int) -> Floats:
+        """One period's levels from empty stock."""
+        return self._order_from(self.level_costs[period], np.zeros(2))
 
     def _order_from(self, costs: GridFunction, stock: Floats) -> Floats:
         return ordering.newton_refined(self.items, costs, stock, ordering.best_order_from(self.items, costs, stock))

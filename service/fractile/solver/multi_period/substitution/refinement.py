@@ -14,6 +14,8 @@ from fractile.solver.problem import ACCURACY
 
 # Orders are read off the grid, so it is made this fine even where a coarser one would give the cost.
 _LEAST_NODES = 40_000
+# The best node is within a step of the best level, and as a rule within half of one.
+_STEP_IN_SDS = 0.2
 _MOST_EXACT_NODES = 250_000
 # These two bound the memory: the size of a transform, and the entries of all periods' tables.
 _LARGEST_TRANSFORM = 2e6
@@ -62,7 +64,7 @@ def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = GRID_ACCURACY
     change = max(1.5 * abs(costs[-1] - costs[-2]), 0.3 * abs(costs[-2] - costs[-3]))
     allowed = accuracy * abs(recursion.cost) + _negligible(problem)
     if change + _error_within(recursion) <= allowed:
-        return _plan(recursion, change + _error_within(recursion))
+        return _resolved(recursion, change)
     # Often one product causes nearly all of the error, and its axis alone can be made far finer than both.
     alone = np.array([abs(_rescaled(recursion, 1 + axis).cost - recursion.cost) for axis in np.eye(2)])
     contribution = alone + 0.02 * change + TINY
@@ -72,7 +74,24 @@ def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = GRID_ACCURACY
         recursion = _rescaled(recursion, 1 - np.eye(2)[axis] / 2)
         changes[axis] = max(1.5 * abs(recursion.cost - before), 0.2 * changes[axis])
         allowed = accuracy * abs(recursion.cost) + _negligible(problem)
-    return _plan(recursion, changes.sum() + _error_within(recursion))
+    return _resolved(recursion, changes.sum())
+
+
+def _resolved(recursion: Recursion, change: float) -> SubstitutionPlan:
+    """The plan from a grid that is fine enough for each order too, which a right cost does not prove."""
+    cost, error = recursion.cost, change + _error_within(recursion)
+    while (coarseness := _coarseness(recursion)).max() > 1 and _can_double(recursion):
+        recursion = _rescaled(recursion, 1 - np.eye(2)[coarseness.argmax()] / 2)
+    return _plan(recursion, max(error, abs(recursion.cost - cost)))
+
+
+def _coarseness(recursion: Recursion) -> Floats:
+    """Each axis's step over the one that its order needs. A stock far above its level needs none."""
+    problem, steps = recursion.problem, np.array([axis.nodes[1] for axis in recursion.axes])
+    needed = np.maximum(_STEP_IN_SDS * problem.demand.sds, problem.items.limits.pack)
+    policy = recursion.policy
+    in_doubt = (policy.first_order > 0) | (problem.items.on_hand < policy.levels_in(0) + 2 * steps)
+    return steps / np.where(in_doubt & (needed > 0) & (problem.items.limits.high > 0), needed, np.inf)
 
 
 def _solve_exactly(problem: SubstitutionHorizon) -> SubstitutionPlan | None:

@@ -79,6 +79,7 @@ def solve_on_grids(
         count *= growth
         precision = _FIRST_PRECISION * (_FIRST_NODES / count) ** 2
         scale = min(abs(trial.cost) / weight, _controllable_cost(problem)) + _LEAST_SCALE * turnover
+        scale = min(scale, 10 * problem.order_tolerance / precision)
         trial = _solve_on(problem, _nodes(placers, count, trial), precision, scale)
         costs.append(trial.cost)
         work += trial.evaluations

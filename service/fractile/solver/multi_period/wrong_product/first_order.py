@@ -31,6 +31,7 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     `tolerance` is the money to which later periods were searched. Each step here spends only a part of it.
     """
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
+    tolerance = min(tolerance, problem.order_tolerance)
     order = OrderSearch(problem, stock, FULL_PRECISION, 0.0).best(costs)[0]
     order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
     for width in _ZOOM_WIDTHS:

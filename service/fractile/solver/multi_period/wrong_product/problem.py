@@ -21,6 +21,8 @@ LevelCost = Callable[[Floats, Floats], Floats]
 _FEW_ATOMS = 40
 # Demand is narrow if its coefficient of variation is below this.
 NARROW = 0.15
+# Half the square of a twentieth.
+_BEND_IN_A_TWENTIETH = 1.25e-3
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,20 @@ class WrongProductHorizon:
         coarse = bool((self.items.limits.smallest_order > 0.1 * self.demand_sd).any())
         sharp_recourse = self.fee is not None and (self.has_kinks or self.has_narrow_demand)
         return self.has_large_lots or (self.has_kinks and coarse) or sharp_recourse
+
+    @cached_property
+    def order_tolerance(self) -> float:
+        """Money too small to move either order by more than a twentieth of its demand's sd, or a part of its pack.
+
+        Near its best level a product's cost bends by at least the lesser of a period's overage and underage costs in
+        each sd. Neither its purchases nor the other product have any part in that.
+        """
+        items = self.items
+        interest = (1 - self.discount) * items.unit_cost
+        underage = items.shortage_cost + np.maximum(items.selling_price - items.unit_cost, 0) * self.lost_sales
+        rates = np.array([items.holding_cost + interest, np.abs(underage - interest)])
+        money = _BEND_IN_A_TWENTIETH * rates * np.maximum(self.demand_sd, items.limits.pack)
+        return float(money[money > 0].min(initial=np.inf))
 
     @property
     def opening_stock(self) -> Floats:

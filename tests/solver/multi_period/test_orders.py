@@ -1,0 +1,72 @@
+"""Each product's order is within a pack, or a fifth of its demand's sd, of an optimal one, whatever its partner."""
+
+import numpy as np
+import pytest
+
+from tests import problems
+from tests.problems import normal, quantities
+from tests.solver.multi_period import one_product
+
+
+def _product(rng, mean, unit_cost):
+    sd = mean * rng.choice([0.02, 0.1, 0.15, 0.5])
+    kind = "normal" if sd < 0.2 * mean else rng.choice(["gamma", "lognormal", "uniform"])
+    return {
+        "demand": {"type": str(kind), "mean": mean, "sd": sd},
+        "on_hand": rng.choice([0, mean * rng.uniform(0.2, 1.3)]),
+        "unit_cost": unit_cost,
+        "selling_price": unit_cost * rng.uniform(1.2, 2.5),
+        "salvage_value": unit_cost * rng.choice([0.5, 1]),
+        "holding_cost": unit_cost * rng.choice([0.001, 0.005, 0.03]),
+        "shortage_cost": unit_cost * rng.uniform(0.03, 0.4),
+    } | [{}, {}, {"pack_size": max(round(mean * rng.uniform(0, 0.5)), 1)}, {"min_order": mean * rng.uniform(0.5, 2.5)}][
+        rng.integers(4)
+    ]
+
+
+def unequal_pair(seed):
+    """Two products whose turnovers are up to 100,000 times apart, and a horizon."""
+    rng = np.random.default_rng(seed)
+    mean, unit_cost = rng.uniform(8, 60), rng.uniform(1, 8)
+    larger = _product(rng, mean * rng.choice([1, 50, 1000]), unit_cost * rng.choice([1, 10, 100]))
+    products = [_product(rng, mean, unit_cost), larger][:: rng.choice([1, -1])]
+    horizon = {"periods": int(rng.choice([3, 6, 12])), "discount": rng.choice([1, 0.995])}
+    return products, horizon | [{"unmet_demand": "lost"}, {}, {"lead_time": 2}][rng.integers(3)]
+
+
+def misses(products, solution, **horizon):
+    """Each order's distance from the nearest optimal one, as a share of the distance allowed."""
+    found = []
+    for product, quantity in zip(products, quantities(solution), strict=True):
+        best, sd = one_product.best_orders(product, **horizon)
+        found.append(np.abs(best - quantity).min() / max(product.get("pack_size", 0) * (1 + 1e-9), sd / 5))
+    return found
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_without_errors_each_order_is_that_of_its_product_alone(seed):
+    products, horizon = unequal_pair(seed)
+    pair = [product | {"error_probability": 0} for product in products]
+    assert max(misses(products, problems.solve("wrong_product_multi_period", products=pair, **horizon), **horizon)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(20, 30))
+def test_without_substitution_each_order_is_that_of_its_product_alone(seed):
+    products, horizon = unequal_pair(seed)
+    horizon = {name: horizon[name] for name in ("periods", "discount")}
+    pair = [product | {"substitution_rate": 0} for product in products]
+    solution = problems.solve("substitution_multi_period", products=pair, **horizon)
+    assert max(misses(products, solution, unmet_demand="lost", **horizon)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("model", "link", "horizon"),
+    [("wrong_product", "error_probability", {"unmet_demand": "lost"}), ("substitution", "substitution_rate", {})],
+)
+def test_a_small_product_that_is_linked_to_a_large_one_has_the_single_period_order(model, link, horizon):
+    # Leftovers are sold off at their cost, and the stocks never end above their levels, so every period is alike.
+    small = {"demand": normal(20, 2.5), "unit_cost": 4, "selling_price": 6, "salvage_value": 4, "holding_cost": 0.02}
+    large = {"demand": normal(1e4, 1500), "unit_cost": 40, "selling_price": 60, "salvage_value": 40, "holding_cost": 2}
+    products = [small | {link: 0.002}, large | {link: 0}]
+    several = quantities(problems.solve(f"{model}_multi_period", products=products, periods=8, **horizon))
+    assert (np.abs(np.subtract(several, quantities(problems.solve(model, products=products)))) <= [0.5, 300]).all()
