@@ -20,6 +20,10 @@ from .schemas.estimate import StockCount as StockCount
 from .schemas.estimate import WrongProductEstimate as WrongProductEstimate
 from .schemas.estimate import YieldEstimate as YieldEstimate
 from .schemas.estimate import YieldHistory as YieldHistory
+from .schemas.forecast import Forecast as Forecast
+from .schemas.forecast import ForecastReply as ForecastReply
+from .schemas.forecast import ForecastRequest as ForecastRequest
+from .schemas.forecast import ForecastSeries as ForecastSeries
 from .schemas.plan import PlanLine as PlanLine
 from .schemas.plan import PlanReply as PlanReply
 from .schemas.plan_options import PlanOptions as PlanOptions

@@ -13,6 +13,7 @@ from fractile.client.encoding import encode, plain
 from fractile.errors import FractileError
 from fractile.schemas import estimate
 from fractile.schemas.batch import BatchEnvelope, BatchItem, BatchReply, BatchRequest
+from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.plan_options import PlanFormat, PlanOptions
@@ -93,6 +94,10 @@ class Calls(ABC):
         """A sweep as the content of a table or a chart."""
         _check_format(format, SweepFormat)
         return self._post("/v1/sweep", encode(request), format=format)
+
+    def forecast(self, request: ForecastRequest | Data) -> ForecastReply:
+        """Coming demand for many products, from the level and seasons of their sales."""
+        return self._call("/v1/forecast", request, ForecastReply)
 
     def estimate_demand(self, request: estimate.DemandHistory | Data) -> estimate.DemandEstimate:
         """A demand distribution from past sales."""

@@ -9,12 +9,13 @@ from fractile.models import dock, estimate
 from fractile.models.model import Model
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_one
-from fractile.operations import batch, batch_parts, history_examples, plan, simulate, sweep
+from fractile.operations import batch, batch_parts, forecast, history_examples, plan, simulate, sweep
 from fractile.operations.decoding import decode
 from fractile.operations.operation import Context, Operation
 from fractile.operations.sweep import parts as sweep_parts
 from fractile.schemas import estimate as histories
 from fractile.schemas.batch import BatchEnvelope, BatchReply, BatchRequest
+from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.plan_options import PlanQuery
 from fractile.schemas.simulate import SimulateRequest, Simulation
@@ -90,6 +91,18 @@ _TABLE = [
         file_formats={"csv": "text/csv", "svg": "image/svg+xml", "png": "image/png"},
         run=sweep.run,
         run_in_parts=sweep_parts.run,
+    ),
+    Operation(
+        id="forecast",
+        path="/v1/forecast",
+        summary="Coming demand for many products, from the level and seasons of their sales",
+        description="Follows each series' level, weekdays and time of year, and takes its spread from its own past "
+        "errors. Each `demand` pastes unchanged into a product. A series that says nothing of demand gets its own "
+        "error, and the rest are forecast.",
+        request=ForecastRequest,
+        reply=ForecastReply,
+        examples=forecast.EXAMPLES,
+        run=forecast.run,
     ),
     Operation(
         id="estimateDemand",

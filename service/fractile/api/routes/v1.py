@@ -14,6 +14,7 @@ from fractile.operations.plan import PlanFiles
 from fractile.operations.table import OPERATIONS
 from fractile.schemas import estimate
 from fractile.schemas.batch import BatchReply, BatchRequest
+from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.solution import Solution
@@ -75,6 +76,11 @@ async def simulate(call: Call[SimulateRequest]) -> Encoded[Simulation]:
 @router.post(**_described("/v1/sweep", "Analysis"))
 async def sweep(call: Call[SweepRequest]) -> Encoded[SweepReply]:
     return await call.answer(save_as={"csv": "sweep.csv"})
+
+
+@router.post(**_described("/v1/forecast", "History"))
+async def forecast(call: Call[ForecastRequest]) -> Encoded[ForecastReply]:
+    return await call.answer()
 
 
 @router.post(**_described("/v1/estimate/demand", "History"))
