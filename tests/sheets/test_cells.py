@@ -36,6 +36,7 @@ NAN = math.nan
         ("\uff11\uff12", 12, 12),
         ("12 pcs", 12, 12),
         *((text, NAN, NAN) for text in ("1,2,3", "12 5", "(5", "--5", "1-2", "5k", "inf", "about 5", "$5%", "1_000")),
+        *((text, NAN, NAN) for text in ("12²", "1½", "5①")),
     ],
 )
 def test_a_number_under_each_decimal_mark(text, point, comma):
@@ -66,7 +67,9 @@ def test_spellings_of_a_month(cell):
     assert dates(cell) == ["2025-03-01"]
 
 
-@pytest.mark.parametrize("cell", ["", "2025-02-30", "31/31/2025", "soon", "12", "2025", "1900-01-01", "Foo 2025", 7.0])
+@pytest.mark.parametrize(
+    "cell", ["", "2025-02-30", "31/31/2025", "soon", "12", "2025", "1900-01-01", "Foo 2025", "2025-03-1²", 7.0]
+)
 def test_what_is_no_date(cell):
     assert dates(cell) == [None]
 

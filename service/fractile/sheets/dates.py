@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, Place, SheetError, echo, has_false_digit, text_of
 
 # A date's ordinal under each order of day, month and year that fits it. An unambiguous date has only `_ANY_ORDER`.
 _DaysByOrder = dict[str, int]
@@ -119,6 +119,8 @@ def _check_not_half_converted(
 def _readings(cell: Cell) -> _DaysByOrder:
     if isinstance(cell, datetime.date):
         return _valid({_ANY_ORDER: (cell.year, cell.month, cell.day)})
+    if has_false_digit(text_of(cell)):
+        return {}
     text = unicodedata.normalize("NFKD", text_of(cell)[:80]).lower()
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", text))
     text = _TIME.sub("", _WEEKDAY.sub("", text.removeprefix("'")))

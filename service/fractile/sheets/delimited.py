@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from functools import partial
 
 from fractile.sheets.decoding import Decoded
-from fractile.sheets.grid import Cell, Grid, Place, SheetError
+from fractile.sheets.grid import Cell, Grid, Place, SheetError, past_limit
 
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*?[\r\n]', re.IGNORECASE)
-_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_LINE = re.compile(r"[^\r\n]*+(?:\r{0,3}\n|\r)|[^\r\n]+")
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|meta|head|body|style|div)\b", re.IGNORECASE)
 _HEAD = 1 << 20
+# Room for a column for each item of the largest plan.
+_MOST_COLUMNS = 100_000
+_UNCLOSED = 'A quotation mark is never closed, so the cell swallows the rows below. Close it, or write it as "".'
 
 
 def text_grids(decoded: Decoded) -> list[Grid]:
@@ -31,19 +34,34 @@ def text_grids(decoded: Decoded) -> list[Grid]:
 
 
 def _rows(text: str, separator: str) -> Iterator[list[Cell]]:
-    reader = csv.reader(map(re.Match.group, _LINE.finditer(text)), delimiter=separator, skipinitialspace=True)
-    number, lines, widest = 0, 0, 2
-    remedy = 'A quotation mark is never closed, so the cell swallows the rows below. Close it, or write it as "".'
+    number, lines, widest, row_start, line_end = 0, 0, 2, 0, 0
+
+    def checked_lines() -> Iterator[str]:
+        """A row's cells are counted before they are made, since each takes eight times the room of its separator."""
+        nonlocal line_end
+        counted_to = separators = 0
+        for line in _LINE.finditer(text):
+            line_end = line.end()
+            if line_end - row_start >= _MOST_COLUMNS:
+                if counted_to <= row_start:
+                    counted_to, separators = row_start, 0
+                counted_to, separators = line_end, separators + text.count(separator, counted_to, line_end)
+                if separators >= _MOST_COLUMNS:
+                    raise past_limit(f"The row has more than {_MOST_COLUMNS:,} columns. Remove some.", number + 1)
+            yield line[0]
+
+    reader = csv.reader(checked_lines(), delimiter=separator, skipinitialspace=True)
     try:
         for number, row in enumerate(reader, 1):
             if reader.line_num > lines + 1 and _swallows_rows(row, separator, max(widest, len(row))):
-                raise SheetError(remedy, Place(row=number))
-            lines = reader.line_num
+                raise SheetError(_UNCLOSED, Place(row=number))
+            lines, row_start = reader.line_num, line_end
             if len(row) > widest:
                 widest = len(row)
             yield row  # type: ignore[misc]
-    except csv.Error:
-        raise SheetError(remedy, Place(row=number + 1)) from None
+    except csv.Error:  # A cell has outgrown the reader's limit.
+        too_long = f"A cell holds more than {csv.field_size_limit():,} characters. Shorten it, or remove its column."
+        raise SheetError(_UNCLOSED if reader.line_num > lines + 1 else too_long, Place(row=number + 1)) from None
 
 
 def _swallows_rows(row: list[str], separator: str, width: int) -> bool:

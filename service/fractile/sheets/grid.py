@@ -28,11 +28,20 @@ class Place(NamedTuple):
 
 
 class SheetError(Exception):
-    """A file, a row or a cell that cannot be used, or can be read in two ways."""
+    """A file, a row or a cell that cannot be used, or can be read in two ways.
+
+    `headings` are those of the file, where the fault is in how they are understood.
+    """
 
     def __init__(self, detail: str, place: Place | None = None, code: str = "unreadable_file") -> None:
         super().__init__(detail, place, code)
         self.detail, self.place, self.code = detail, place or Place(), code
+        self.headings: list[str] = []
+
+
+def past_limit(fault: str, row: int | None = None) -> SheetError:
+    """The refusal of a file that is too large in some way."""
+    return SheetError(fault, Place(row=row), "limit_exceeded")
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,16 @@ def text_of(cell: Cell) -> str:
     text = " ".join(cell.split())
     protected = text.startswith('="') and _PROTECTED.fullmatch(text)
     return protected[1].strip() if protected else text
+
+
+def has_false_digit(text: str) -> bool:
+    """Whether a text holds a raised or circled digit, such as a footnote's, which normalising would make a real one."""
+    return not text.isascii() and any(unicodedata.category(letter) == "No" for letter in text[:80])
+
+
+def is_empty(row: list[Cell]) -> bool:
+    """Whether a person sees nothing in a row."""
+    return row.count("") == len(row) or not any(map(text_of, set(row)))
 
 
 def echo(cell: Cell) -> str:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import chain, repeat
 
 from fractile.sheets.grid import Cell, text_of
@@ -38,16 +38,31 @@ class Layout:
     by_content: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
     hint: str = ""
 
+    @cached_property
+    def meanings(self) -> Callable[[str], list[tuple[int, str]]]:
+        """For a normalised heading, the rank and the field of each pattern that fits it."""
+        patterns = [
+            (rank, name, re.compile(pattern))
+            for name, own in self.fields.items()
+            for rank, pattern in enumerate((normalised(name), *own))
+        ]
+        return cache(lambda heading: [(rank, name) for rank, name, each in patterns if each.fullmatch(heading)])
+
 
 @dataclass(frozen=True)
 class Header:
-    """A row read as the headings of a layout. `ambiguous` lists the columns that fit one field equally well."""
+    """A row read as the headings of a layout.
+
+    `ambiguous` lists the columns that fit one field equally well, and `by_name` counts the fields that are known by
+    their heading and not by the cells below it.
+    """
 
     layout: Layout
     cells: Sequence[Cell]
     columns: dict[str, int]
     pivoted: list[int]
     ambiguous: dict[str, list[int]]
+    by_name: int = 0
 
     @property
     def missing(self) -> list[str]:
@@ -66,6 +81,8 @@ class Header:
 
 
 def _folded(text: str) -> str:
+    if text.isascii():
+        return text[:_LONGEST].lower()
     letters = unicodedata.normalize("NFKD", text[:_LONGEST]).casefold()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
@@ -88,23 +105,21 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
     """Match a row against a layout. A stated heading wins, and an empty one switches its field off."""
     texts = [text_of(cell) for cell in cells]
     names = [normalised(text) for text in texts]
-    claims: list[tuple[int, str, list[int]]] = []
-    for name, patterns in layout.fields.items():
-        if name in stated:
-            claims.append((-1, name, _stated_columns(stated[name], texts, names) if stated[name] else []))
-            continue
-        for rank, pattern in enumerate((normalised(name), *patterns)):
-            fits = re.compile(pattern).fullmatch
-            claims.append((rank, name, [column for column, heading in enumerate(names) if fits(heading)]))
+    claims = {(-1, name): _stated_columns(stated[name], texts, names) for name in layout.fields if stated.get(name)}
+    for column, heading in enumerate(names):
+        for rank, name in layout.meanings(heading) if heading and not heading.isdigit() else ():
+            if name not in stated:
+                claims.setdefault((rank, name), []).append(column)
+    order = list(layout.fields)
     columns: dict[str, int] = {}
     ambiguous: dict[str, list[int]] = {}
-    for _, name, fitting in sorted(claims, key=lambda claim: claim[0]):
-        free = [column for column in fitting if column not in columns.values()]
+    for rank, name in sorted(claims, key=lambda claim: (claim[0], order.index(claim[1]))):
+        free = [column for column in claims[rank, name] if column not in columns.values()]
         if free and name not in columns:
             columns[name] = free[0]
             if len(free) > 1 and name not in layout.first_wins:
                 ambiguous[name] = free
-    taken = set(columns.values())
+    taken, by_name = set(columns.values()), len(columns)
     pairs = list(enumerate(zip(cells, chain(below, repeat("")), strict=False)))
     pivoted = [at for at, (cell, under) in pairs if at not in taken and layout.pivoted and layout.pivoted(cell, under)]
     taken.update(pivoted)
@@ -113,7 +128,7 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
             found = [at for at, (cell, under) in pairs if at not in taken and looks_right(under)]
             if len(found) == 1 and not looks_right(cells[found[0]]):
                 columns[name] = found[0]
-    return Header(layout, cells, columns, pivoted, ambiguous)
+    return Header(layout, cells, columns, pivoted, ambiguous, by_name)
 
 
 def _stated_columns(wanted: str, texts: list[str], names: list[str]) -> list[int]:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.limits import LARGEST_NUMBER
-from fractile.sheets.grid import Cell, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, SheetError, echo, has_false_digit, text_of
 from fractile.sheets.table import DataTable
 
 
@@ -81,6 +81,8 @@ def read_number(cell: Cell) -> ParsedNumber:
     text = text_of(cell)
     if text.isascii() and text.isdigit():
         return ParsedNumber(float(text), float(text))
+    if has_false_digit(text):
+        return ParsedNumber()
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).lower().removeprefix("'")
     match = _NUMBER.fullmatch(text) if isinstance(cell, str) and len(text) < 60 else None
     if match is None:

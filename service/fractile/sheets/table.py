@@ -8,7 +8,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count, islice
 from operator import itemgetter
 
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.sheets.finding import FoundTable, SourceFile, find_table
-from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, Place, SheetError, echo, is_empty, past_limit, text_of
 from fractile.sheets.headings import Layout
 
 Codes = NDArray[np.intc]
@@ -28,6 +28,10 @@ _TOTAL = re.compile(
 )
 _REMARK = re.compile(r"# |//|```|[-=_*]{3,}$|\(\d+ rows?\b")
 _MOST_CELLS = 100_000_000
+# A worksheet's formatting may be saved as empty rows, down to its last.
+_MOST_WITHOUT_DATA = 1 << 20
+# Titles and subtotals may outnumber the rows of data, but not by more than this.
+_MOST_SURPLUS_REMARKS = 100_000
 
 
 def is_total(cell: Cell) -> bool:
@@ -40,7 +44,8 @@ class DataTable:
     """The columns that are understood: first the fields, then the pivoted columns.
 
     `cells[codes[row, column]]` is a cell, and code 0 is the empty one. `set_aside` lists the rows that hold no data,
-    such as totals, and `misaligned` the indices of rows whose cells do not line up with the headings.
+    such as totals, and `misaligned` the indices of rows whose cells do not line up with the headings. `notes` gathers
+    the code and the detail of each warning about how its cells were read.
     """
 
     source: SourceFile
@@ -51,6 +56,7 @@ class DataTable:
     file_columns: list[int]
     set_aside: list[int]
     misaligned: list[int]
+    notes: list[tuple[str, str]] = field(default_factory=list)
 
     @property
     def fields(self) -> dict[str, int]:
@@ -86,9 +92,17 @@ class DataTable:
         return SheetError(f"{remedy}, not {echo(self.cell(row, column))}.", self.place(row, column), "invalid_cell")
 
 
-def read_table(source: SourceFile, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:
-    """Find and read a table. Every row that is not empty is either in it or listed as set aside."""
-    found = find_table(source, layouts, expected)
+def read_table(
+    source: SourceFile,
+    layouts: Sequence[Layout],
+    expected: Sequence[str] = (),
+    most_rows: int | None = None,
+) -> DataTable:
+    """Find and read a table. Every row that is not empty is either in it or listed as set aside.
+
+    Reading stops at the first row past `most_rows`, so the caller can refuse a table of that length at little cost.
+    """
+    found = find_table(source, layouts, expected, most_rows)
     header = found.header
     columns = [*header.columns.values(), *header.pivoted]
     pick, width, key = itemgetter(*columns), len(header.cells), header.columns[header.layout.required[0]]
@@ -99,30 +113,39 @@ def read_table(source: SourceFile, layouts: Sequence[Layout], expected: Sequence
     set_aside: list[int] = []
     usual_keys: set[Cell] = set()
     too_long, last_blank, named = set(), False, _named_width(header.cells)
+    needed, room = max(columns) + 1, _MOST_CELLS // len(columns)
+    last = room if most_rows is None else min(room, most_rows)
     for number, row in enumerate(islice(found.grid.rows(), found.row, None), found.row + 1):
         length = len(row)
-        if length < width:
-            row += [""] * (width - length)
-        if row[key] not in usual_keys:
+        if length <= key or row[key] not in usual_keys:
+            if number - found.row - len(row_numbers) > _MOST_WITHOUT_DATA:
+                raise past_limit(f"More than {_MOST_WITHOUT_DATA:,} of its rows hold no data. Remove them.", number)
+            if is_empty(row):
+                continue
+            row += [""] * (needed - length)
             label = text_of(row[key])
             if label and label != text_of(header.cells[key]) and not _REMARK.match(label):
                 usual_keys.add(row[key])
-            elif not any(map(text_of, row)):
-                continue
             elif label == text_of(header.cells[key]) != "" and _differ(pick(row), pick(header.cells)):
                 detail = "A second table starts here, with other columns. Give all rows the same columns."
                 raise SheetError(detail, Place(row=number))
             elif _holds_no_data(label, row, pick(row)):
                 set_aside.append(number)
+                if len(set_aside) > len(row_numbers) + _MOST_SURPLUS_REMARKS:
+                    raise past_limit("Far more of its rows are totals or remarks than data. Remove them.", number)
                 continue
-        if length > width and any(map(text_of, row[width:])):
+        elif length < needed:
+            row += [""] * (needed - length)
+        if length > width and not is_empty(row[width:]):
             too_long.add(len(row_numbers))
-        last_blank = last_blank or row[named - 1] == ""
+        last_blank = last_blank or length < named or row[named - 1] == ""
         lengths.append(length if length <= width or row[named - 1] != "" else 0)
         row_numbers.append(number)
         codes.extend(map(code_of, pick(row)))
-        if len(codes) > _MOST_CELLS:
-            raise SheetError(f"It has more than {_MOST_CELLS:,} cells. Split it.", code="limit_exceeded")
+        if len(row_numbers) > last:
+            break
+    if len(row_numbers) > room:
+        raise past_limit(f"It has more than {_MOST_CELLS:,} cells. Split it.")
     # Where the last column is often empty, a stray separator shifts a value into it, and the surplus cell is blank.
     # Such a row shows only by being longer than the usual one.
     if last_blank and lengths and (longest := max(lengths)) > width:
@@ -145,7 +168,7 @@ def _named_width(headings: Sequence[Cell]) -> int:
 
 def _holds_no_data(label: str, row: Sequence[Cell], read: Sequence[Cell]) -> bool:
     """For a row whose key is empty or odd: headings repeated, units, a remark, a rule or a total."""
-    if not label and any(map(is_total, row)):
+    if not label and any(map(is_total, set(row))):
         return True
     if sum(text_of(cell) != "" for cell in row) == 1 and not re.fullmatch(r"[-\d.,]+", "".join(map(text_of, row))):
         return True

@@ -2,28 +2,27 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import xlrd
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from fractile.sheets.grid import Cell, Grid, SheetError
-from fractile.sheets.xlsx_package import as_shown, repacked
+from fractile.sheets.grid import Cell, Grid, SheetError, past_limit
+from fractile.sheets.xlsx_package import CUT_SHORT, as_shown, repacked
 
 _DAMAGED = "The workbook is damaged or has a password. Save it again as xlsx or CSV, with no password."
 # The first row and column of a merged block, and the row after it.
 _Merged = tuple[int, int, int]
 
 
-def xlsx_grids(content: bytes, limit: int, wanted: str | None) -> list[Grid]:
-    """The visible worksheets, or the one named."""
-    try:
-        book = CalamineWorkbook.from_filelike(repacked(content, limit))
+def xlsx_grids(content: bytes, limit: int, wanted: str | None, most_rows: int | None = None) -> list[Grid]:
+    """The visible worksheets, or the one named. Of a sheet far longer than `most_rows`, only the top is loaded."""
+    with _damage_reported():
+        book = CalamineWorkbook.from_filelike(repacked(content, limit, most_rows))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
-    except CalamineError:
-        raise SheetError(_DAMAGED) from None
     # A sheet is loaded when it is looked at, and only the last one is kept.
     loaded: dict[str, CalamineSheet] = {}
     return [Grid("xlsx", partial(_xlsx_rows, book, name, loaded), name) for name in _chosen(visible, wanted)]
@@ -48,7 +47,7 @@ def _chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
 
 
 def _xlsx_rows(book: CalamineWorkbook, name: str, loaded: dict[str, CalamineSheet]) -> Iterator[list[Cell]]:
-    try:
+    with _damage_reported():
         if name not in loaded:
             loaded.clear()
             loaded[name] = book.get_sheet_by_name(name)
@@ -57,9 +56,22 @@ def _xlsx_rows(book: CalamineWorkbook, name: str, loaded: dict[str, CalamineShee
             return
         margin: list[Any] = [""] * sheet.start[1]
         merged = [(top, left, bottom + 1) for (top, left), (bottom, _) in sheet.merged_cell_ranges or []]
-        yield from _filled_down(([*margin, *map(_xlsx_cell, row)] for row in sheet.iter_rows()), merged)
-    except (CalamineError, OverflowError):
-        raise SheetError(_DAMAGED) from None
+        row: list[Cell] = []
+        for row in _filled_down(([*margin, *map(_xlsx_cell, row)] for row in sheet.iter_rows()), merged):
+            yield row
+    if CUT_SHORT in row:
+        raise past_limit("It has far more rows than the limit allows (max_batch_items). Split the file.")
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # A panic in Rust arrives as a class that cannot be imported, and that `except Exception` would let through.
+        if isinstance(error, CalamineError | OverflowError | ValueError) or type(error).__name__ == "PanicException":
+            raise SheetError(_DAMAGED) from None
+        raise
 
 
 def _xlsx_cell(value: Any) -> Cell:

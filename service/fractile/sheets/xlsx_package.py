@@ -1,19 +1,22 @@
 """Makes an xlsx package safe to hand to calamine, and keeps what calamine would lose.
 
 Calamine trusts the archive, fills the whole rectangle of a sheet, reads an error such as #N/A as an empty cell, and
-ignores number formats. So the archive is unpacked within a limit and packed again, with such cells turned into text.
+ignores number formats, but for those of dates, where a number that is no date makes it panic. So the archive is
+unpacked within a limit and packed again, with such cells turned into text or plain numbers.
 """
 
 import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 from xml.etree import ElementTree
 
 from fractile.sheets.grid import SheetError
 
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, RuntimeError, OSError)
 _MOST_MEMBERS = 10_000
 # Each cell of a sheet's rectangle counts as this many bytes, so that the limit on bytes also bounds the cells.
 _BYTES_FOR_A_CELL = 8
@@ -22,11 +25,22 @@ _CELL_START = re.compile(rb"<((?:\w+:)?)c[\s>]")
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _ERROR_TYPE = re.compile(rb"""( t=["'])e(?=["'])""")
 _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
+# The built-in formats of dates, times and durations, East Asian and Thai ones included.
+_DATE_FORMATS = {str(number) for span in ((14, 23), (27, 37), (45, 48), (50, 59), (71, 82)) for number in range(*span)}
+# Not a plain number below a million, which as a date is in the year 4637.
+_NO_SERIAL = rb"(?!\d{1,6}(?:\.\d*)?(?:[Ee]-\d+)?<)"
+_ROW_END = re.compile(rb"</((?:\w+:)?)row>")
+_VALUE_END = re.compile(rb"</(?<!></)(?:\w+:)?[vt]>")
 _PIECE = 1 << 22
+# The text of the row that ends a sheet of which only the top was unpacked.
+CUT_SHORT = "#CUT SHORT"
 
 
-def repacked(content: bytes, limit: int) -> io.BytesIO:
-    """The package again, uncompressed. It is refused if it unpacks to more than `limit` bytes."""
+def repacked(content: bytes, limit: int, most_rows: int | None = None) -> io.BytesIO:
+    """The package again, uncompressed. It is refused if it unpacks to more than `limit` bytes.
+
+    A sheet is cut short once it is well past `most_rows`, which leaves room for titles and subtotals.
+    """
     packed = io.BytesIO()
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(packed, "w") as target:
@@ -36,11 +50,13 @@ def repacked(content: bytes, limit: int) -> io.BytesIO:
             if "xl/workbook.xml" not in map(str.lower, members):
                 raise SheetError("It is an archive but no xlsx workbook. Send the table as CSV, TSV, xlsx or xls.")
             styles = members.get("xl/styles.xml")
-            formats = _meaningful_formats(_unpack(source, styles)) if styles else {}
+            formats, dates = _styles(b"".join(_pieces(source, styles))) if styles else ({}, [])
             for name, member in members.items():
                 if _NEEDED.search(name):
-                    target.writestr(name, _with_text_cells(_unpack(source, member), formats, limit))
-    except (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, RuntimeError, OSError):
+                    pieces = _pieces(source, member)
+                    xml = b"".join(pieces if most_rows is None else _top(pieces, 2 * most_rows + 1000))
+                    target.writestr(name, _with_text_cells(xml, formats, dates, limit))
+    except _DAMAGE:
         raise SheetError("The workbook is damaged or cut short. Save it again as xlsx or CSV.") from None
     packed.seek(0)
     return packed
@@ -63,26 +79,43 @@ def _too_large(fault: str) -> SheetError:
     return SheetError(f"{fault} Save only the table, as CSV.", code="workbook_too_large")
 
 
-def _unpack(source: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+def _pieces(source: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
     """In pieces: a member that holds more than it declares is then never unpacked past its declared size."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise zipfile.BadZipFile
     with source.open(member) as stream:
-        return b"".join(iter(partial(stream.read, _PIECE), b""))
+        yield from iter(partial(stream.read, _PIECE), b"")
 
 
-def _meaningful_formats(styles: bytes) -> dict[bytes, str]:
-    """The number format of each cell style that `as_shown` turns into text."""
+def _top(pieces: Iterator[bytes], rows: int) -> Iterator[bytes]:
+    """The pieces until more than `rows` rows have held a value, and then an end to the sheet that says so."""
+    for piece in pieces:
+        if rows < 0 and (end := _ROW_END.search(piece)):
+            closing = b'<_row><_c t="str"><_v>%b</_v></_c></_row></_sheetData></_worksheet>' % CUT_SHORT.encode()
+            yield piece[: end.end()] + closing.replace(b"_", end[1])
+            return
+        rows -= sum(_VALUE_END.search(row) is not None for row in piece.split(b"row>")[:-1])
+        yield piece
+
+
+def _styles(styles: bytes) -> tuple[dict[bytes, str], list[bytes]]:
+    """The number format of each cell style that `as_shown` turns into text, and the styles that may be of dates."""
     if b"<!DOCTYPE" in styles:
         raise zipfile.BadZipFile
     root = ElementTree.fromstring(styles)
     codes = {each.get("numFmtId"): each.get("formatCode", "") for each in root.iterfind("{*}numFmts/{*}numFmt")}
-    used = (style.get("numFmtId", "") for style in root.iterfind("{*}cellXfs/{*}xf"))
-    formats = enumerate(codes.get(number, _PERCENT_FORMATS.get(number, "")) for number in used)
-    return {b"%d" % index: code for index, code in formats if isinstance(as_shown(1.0, code), str)}
+    shown, dates = {}, []
+    for index, style in enumerate(root.iterfind("{*}cellXfs/{*}xf")):
+        number = style.get("numFmtId", "")
+        code = codes.get(number, _PERCENT_FORMATS.get(number, ""))
+        if isinstance(as_shown(1.0, code), str):
+            shown[b"%d" % index] = code
+        if number in _DATE_FORMATS or re.search("[dmyhs]", code.lower().replace("[red]", "")):
+            dates.append(b"%d" % index)
+    return shown, dates
 
 
-def _with_text_cells(xml: bytes, formats: dict[bytes, str], limit: int) -> bytes:
+def _with_text_cells(xml: bytes, formats: dict[bytes, str], dates: list[bytes], limit: int) -> bytes:
     first_cell = b"sheetData" in xml and _CELL_START.search(xml)
     if not first_cell:
         return re.sub(rb"""\suniqueCount=["']\d+["']""", b"", xml, count=1)
@@ -94,6 +127,10 @@ def _with_text_cells(xml: bytes, formats: dict[bytes, str], limit: int) -> bytes
         no_value = rb"\s*(?:<%bv\s*/>|<%bv></%bv>)?\s*</%bc>" % (tag, tag, tag, tag)
         uncomputed = rb"""<%bc\b((?:(?! t=["']str)[^>])*)(?<!/)>\s*""" % tag + formula + no_value
         xml = re.sub(uncomputed, lambda cell: _text_cell(tag, cell[1], "#UNCOMPUTED"), xml)
+    if dates:
+        style = rb""" s=["'](?:%b)["']""" % b"|".join(dates)
+        no_date = rb"(?=[^<>]*>\s*(?:<%bf\b[^>]*(?:/>|>[^<]*</%bf>)\s*)?<%bv>%b)" % (tag, tag, tag, _NO_SERIAL)
+        xml = re.sub(style + no_date, b"", xml)
     if not formats:
         return xml
 
