@@ -1,3 +1,4 @@
+import gzip
 import http.client
 import json
 import select
@@ -47,6 +48,12 @@ def test_the_body_limit_is_exact(client, chunked, size, status):
     body = json.dumps(newsvendor()).ljust(size).encode()
     content = iter([body[:999], body[999:]]) if chunked else body
     assert client.post("/v1/newsvendor", content=content).status_code == status
+
+
+@pytest.mark.parametrize(("size", "status"), [(LIMIT, 200), (LIMIT + 1, 413), (20 * LIMIT, 413)])
+def test_the_body_limit_is_for_the_unpacked_body(client, size, status):
+    body = gzip.compress(json.dumps(newsvendor()).ljust(size).encode())
+    assert client.post("/v1/newsvendor", content=body, headers={"content-encoding": "gzip"}).status_code == status
 
 
 def test_a_stated_length_is_refused_before_the_body_is_sent(client):

@@ -113,6 +113,13 @@ def test_swagger_2_keeps_the_requests_files_and_units():
     assert SCHEMAS["Product"]["properties"]["demand"]["description"] in swagger["definitions"]["Product"]["description"]
 
 
+def test_swagger_2_has_no_parameter_that_power_platform_refuses():
+    for operation in operations_in(GENERATED["swagger-2.0.json"]).values():
+        for parameter in operation.get("parameters", ()):
+            assert parameter.get("type") != "array", parameter
+            assert "collectionFormat" not in parameter, parameter
+
+
 def test_keywords_that_3_0_lacks_are_translated():
     fields = {"a": {"const": "x", "examples": ["x"]}, "b": {"items": {"exclusiveMinimum": 0}}}
     converted = to_openapi_30({"paths": {}, "components": {"schemas": {"S": {"properties": fields}}}})

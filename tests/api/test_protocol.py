@@ -49,12 +49,33 @@ def test_broken_http_gets_a_problem_document(connection, rest):
     assert (document["code"], document["request_id"]) == ("invalid_http", reply.headers["x-request-id"])
 
 
+@pytest.mark.parametrize(("size", "status"), [(127 * 1024, 200), (128 * 1024, 400)])
+def test_the_limit_on_headers_holds_however_they_arrive(connection, size, status):
+    connection.sendall(START + b"X-Long: %b\r\nContent-Length: %d\r\n\r\n%b" % (b"a" * size, len(BODY), BODY))
+    assert read_reply(connection)[0].status == status
+
+
 def test_headers_that_never_end_are_refused():
     protocol = Protocol(Mock(root_path="", limit_connection_max_age=None), Mock(), {}, Mock())
     protocol.transport = Mock()
-    for data in (START + b"X-Long: ", b"a" * 60_000):
+    for data in (START + b"X-Long: ", b"a" * 130_000):
         protocol.data_received(data)
     protocol.transport.close.assert_not_called()
-    protocol.data_received(b"a" * 6_000)
-    assert b"longer than 64 KB" in protocol.transport.write.call_args.args[0]
+    protocol.data_received(b"a" * 2_000)
+    assert b"longer than 128 KB" in protocol.transport.write.call_args.args[0]
     protocol.transport.close.assert_called_once()
+
+
+def test_a_refusal_in_place_of_100_continue_closes_the_connection(connection):
+    connection.sendall(START + b"Expect: 100-continue\r\nContent-Length: 999999999\r\n\r\n")
+    reply, _ = read_reply(connection)
+    assert (reply.status, reply.headers["connection"]) == (413, "close")
+    assert connection.recv(1) == b""
+
+
+def test_a_refusal_after_100_continue_keeps_the_connection(connection):
+    for body, status in [(b"{}", 422), (BODY, 200)]:
+        connection.sendall(START + b"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n" % len(body))
+        assert connection.recv(100) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        connection.sendall(body)
+        assert read_reply(connection)[0].status == status

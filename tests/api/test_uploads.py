@@ -1,3 +1,5 @@
+import random
+
 import httpx
 import pytest
 
@@ -58,3 +60,22 @@ def test_what_is_not_multipart_is_a_400(content_type):
     with pytest.raises(FractileError) as refusal:
         read_body(content_type, b'{"items": []}')
     assert (refusal.value.status, refusal.value.code) == (400, "invalid_multipart")
+
+
+def test_fuzz_a_form_is_read_exactly_and_a_damaged_one_is_read_or_refused():
+    draw, codes = random.Random(1), set()
+    kind = "multipart/form-data; boundary=edge"
+    pieces = [b"\r\n", b"\r", b"--", b"\r\n--edg", b"dge", b"\0\xff", b'"', b";", b":", b"=", b"*=x'y'%ff", b" " * 99]
+    for _ in range(600):
+        files = {name: Upload("f", b"".join(draw.choices(pieces, k=6))) for name in ("items", "sales")}
+        parts = {**files, "columns": (None, b"a=\xe4", "text/plain; charset=cp1252")}
+        body = bytearray(httpx.Request("POST", "http://localhost", files=parts, headers={"content-type": kind}).read())
+        assert read_body(kind, bytes(body), draw.randrange(1, 99)) == (files, [("columns", "a=ä")])
+        for _ in range(draw.randrange(1, 4)):
+            at = draw.randrange(len(body))
+            body[at : at + draw.randrange(9)] = draw.choice([*pieces, b"\r\n--edge\r\n", b"\r\n--edge--", b""])
+        try:
+            read_body(kind + draw.choice([b""] * 30 + pieces).decode("latin-1"), bytes(body), draw.randrange(1, 99))
+        except FractileError as refusal:
+            codes.add(refusal.code)
+    assert codes >= {"invalid_multipart", "invalid_request"}

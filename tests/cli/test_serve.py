@@ -26,6 +26,7 @@ def running(tmp_path_factory):
 @pytest.fixture
 def server(running):
     wait_until(lambda: running.client.get("/readyz").is_success and not read_metric(running.client, "fractile_jobs"))
+    wait_until(lambda: read_metric(running.client, "fractile_workers"))
     return running
 
 
@@ -71,16 +72,24 @@ def test_a_killed_worker_costs_only_its_own_request_and_is_replaced(server, thre
     held, queued = (send_heavy(server, threads, place) for place in (1, 2))
     worker.kill()
     assert (held.result().status_code, held.result().json()["code"]) == (503, "worker_lost")
+    wait_until(lambda: server.client.get("/readyz").status_code == 503)
     assert queued.result().json()["solved"] == 40
     assert len(server.workers()) == 1
     assert read_metric(server.client, "fractile_errors_total", code="worker_lost") == 1
 
 
-def test_the_work_of_a_caller_who_hangs_up_is_stopped(server):
+def test_the_work_of_a_caller_who_hangs_up_is_stopped_and_the_service_stays_ready(server):
     worker = pause_worker(server)
     with pytest.raises(httpx.ReadTimeout):
         server.client.post("/v1/batch", json=batch_of(40), timeout=httpx.Timeout(60, read=1))
-    wait_until(lambda: not is_alive(worker))
+    readiness = set()
+
+    def is_replaced():
+        readiness.add(server.client.get("/readyz").status_code)
+        return not is_alive(worker) and read_metric(server.client, "fractile_workers")
+
+    wait_until(is_replaced)
+    assert readiness == {200}
     assert wait_until(lambda: [entry for entry in server.log() if entry.get("status") == 499])
 
 

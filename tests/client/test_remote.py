@@ -82,6 +82,21 @@ def test_other_failures_are_raised_at_once(waits, failure, code):
     assert (raised.value.code, waits) == (code, [])
 
 
+def test_a_request_that_loses_its_worker_is_tried_once_more_only(waits):
+    lost, busy = refused("worker_lost", 503, 1), refused("overloaded", 503, 1)
+    assert after(lost, busy, busy).newsvendor(REQUEST).expected_cost == 0
+    with pytest.raises(FractileError) as raised:
+        after(lost, busy, lost).newsvendor(REQUEST)
+    assert raised.value.code == "worker_lost"
+
+
+@pytest.mark.parametrize(("host", "asks"), [("erp.example", True), ("127.0.0.1", False), ("[::1]", False)])
+def test_compressed_replies_are_asked_for_only_across_a_network(host, asks):
+    seen = []
+    served_by(lambda request: seen.append(request) or solved(request), base_url=f"http://{host}").newsvendor(REQUEST)
+    assert ("gzip" in seen[0].headers["accept-encoding"]) == asks
+
+
 def test_a_dropped_connection_is_tried_again():
     assert after(httpx.RemoteProtocolError("closed")).newsvendor(REQUEST).expected_cost == 0
 

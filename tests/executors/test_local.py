@@ -48,6 +48,8 @@ def test_errors_come_back_as_they_were_raised_and_cost_no_worker(executor):
     assert (refusal.value.code, refusal.value.status) == ("invalid_json", 400)
     with pytest.raises(ZeroDivisionError), executor.job() as job:
         job.run(divmod, 1, 0)
+    with pytest.raises(RuntimeError, match="panic"), executor.job() as job:
+        job.run(exec, "raise BaseException('panic')")
     assert all(map(is_alive, before))
 
 

@@ -2,8 +2,7 @@
 
 import asyncio
 import contextlib
-import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, Generic, TypeVar, get_args
@@ -14,6 +13,7 @@ from pydantic import BaseModel, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 from starlette.requests import ClientDisconnect
 
+from fractile.api.body import read_chunks, read_text
 from fractile.api.keys import BEARER_TOKEN, KEY_HEADER, require_key
 from fractile.api.options import parse_options
 from fractile.api.replies import Encoded
@@ -24,11 +24,8 @@ from fractile.executors import Job
 from fractile.executors.quick import DeadlineError
 from fractile.operations.operation import SMALL_BODY, Context, Operation, encode_reply
 from fractile.operations.table import OPERATIONS, answer_body
-from fractile.schemas.parsing import read_json
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
-# In bytes a second. A large body holds a place in the queue, which a trickle must not keep for ever.
-_SLOWEST_UPLOAD = 16 * 1024
 
 
 class Call(Generic[RequestT]):
@@ -41,9 +38,9 @@ class Call(Generic[RequestT]):
     def __init__(self, request: Request, operation: Operation) -> None:
         self._request = request
         self._operation = operation
-        self._service: Service = request.app.state.service
+        self.service: Service = request.app.state.service
         self._job: Job | None = None
-        self.settings = self._service.settings
+        self.settings = self.service.settings
         self.limit(body_bytes=self.settings.max_body_bytes, seconds=self.settings.time_limit_seconds)
 
     @classmethod
@@ -58,8 +55,7 @@ class Call(Generic[RequestT]):
     async def answer(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
         """Run the route's operation on a JSON body. `save_as` has a file name for each format that browsers save."""
         context = self._context([])
-        chunks = [chunk async for chunk in self._chunks()]
-        body = chunks[0] if len(chunks) == 1 else await asyncio.to_thread(b"".join, chunks)
+        body = await read_text(self._request, self.settings.body_timeout_seconds, self._check_size)
         content = await self._run_if_quick(body, context) or await self._run_on_workers(body, context)
         return self._reply(content, context, save_as)
 
@@ -69,9 +65,11 @@ class Call(Generic[RequestT]):
         reader = FormReader(
             self._request.headers.get("content-type", ""), schema, options.model_fields if options else ()
         )
-        async for chunk in self._chunks():
+        async for chunk in read_chunks(self._request, self.settings.body_timeout_seconds, self._check_size):
             reader.feed(chunk)
         uploads, form_options = await asyncio.to_thread(reader.finish)
+        if "encoding" not in self._request.query_params and not dict(form_options).get("encoding"):
+            form_options += [("encoding", f"{name}={codec}") for name, codec in reader.file_codecs.items()]
         context = self._context(form_options)
         return self._reply(await self._run_on_workers(uploads, context), context, save_as)
 
@@ -95,8 +93,8 @@ class Call(Generic[RequestT]):
         """The reply, or `None` if it needs the workers. A small body that is invalid is refused without queueing."""
         if len(body) > SMALL_BODY:
             return None
-        operation, lane = self._operation, self._service.quick
-        request = operation.parse(read_json(body), context.limits)
+        operation, lane = self._operation, self.service.quick
+        request = operation.read(body, context.limits)
         if operation.is_quick(request, context.limits):
             with contextlib.suppress(DeadlineError):
                 if operation.solves_together:
@@ -107,14 +105,14 @@ class Call(Generic[RequestT]):
     async def _run_on_workers(self, body: Any, context: Context) -> bytes:
         job, run_in_parts = self._admit(), self._operation.run_in_parts
         if run_in_parts:  # It blocks while it waits for its parts, so it gets a thread.
-            work = self._service.coordinators.submit(run_in_parts, body, context, job)
+            work = self.service.coordinators.submit(run_in_parts, body, context, job)
         else:
             (work,) = job.submit([partial(answer_body, self._operation.path, body, context)])
         return await self._while_connected(work)
 
     def _admit(self) -> Job:
         if self._job is None:
-            self._job = self._service.executor.job(self._time_limit)
+            self._job = self.service.executor.job(self._time_limit)
         return self._job
 
     def _check_size(self, size: int) -> None:
@@ -124,25 +122,6 @@ class Call(Generic[RequestT]):
             raise FractileError("body_too_large", detail, 413)
         if size > SMALL_BODY:
             self._admit()  # Before the body is read, so that the queue's bound is a bound on memory too.
-
-    async def _chunks(self) -> AsyncIterator[bytes]:
-        self._check_size(int(self._request.headers.get("content-length", 0)))
-        patience = self.settings.body_timeout_seconds
-        started, size, more = time.monotonic(), 0, True
-        while more:
-            behind = max(time.monotonic() - started - size / _SLOWEST_UPLOAD, 0)
-            try:
-                async with asyncio.timeout(patience - behind):
-                    message = await self._request.receive()
-            except TimeoutError:
-                detail = "The body stopped arriving, or came too slowly. Check its Content-Length, and send it again."
-                raise FractileError("body_timeout", detail, 408) from None
-            if message["type"] == "http.disconnect":
-                raise ClientDisconnect
-            chunk, more = message.get("body", b""), message.get("more_body", False)
-            size += len(chunk)
-            self._check_size(size)
-            yield chunk
 
     async def _while_connected(self, work: Future[bytes]) -> bytes:
         """Wait for work, but not for a caller who has hung up: a retry would only queue behind its first try."""
@@ -188,7 +167,8 @@ class OperationRoute(APIRoute):
             call: Call[Any] = Call(request, operation)
             with contextlib.closing(call):
                 if direct:
-                    await require_key(request, await KEY_HEADER(request), await BEARER_TOKEN(request))
+                    if not call.service.keys.is_open:
+                        await require_key(request, await KEY_HEADER(request), await BEARER_TOKEN(request))
                     return await self.endpoint(call)
                 unread = _UnreadRequest(request.scope, request.receive)
                 unread.call = call

@@ -23,9 +23,14 @@ class KeyRing:
         # Digests are all of one length, so the time of a comparison tells nothing of a key's length either.
         self._digests = [hashlib.sha256(key.get_secret_value().encode()).digest() for key in keys]
 
+    @property
+    def is_open(self) -> bool:
+        """Whether no key is needed."""
+        return not self._digests
+
     def check(self, offered: list[str]) -> None:
         """Raise a 401 unless one of the keys offered is known."""
-        if not self._digests:
+        if self.is_open:
             return
         digests = [hashlib.sha256(key.encode("latin-1")).digest() for key in offered]
         if not sum(hmac.compare_digest(digest, known) for digest in digests for known in self._digests):

@@ -1,17 +1,19 @@
-"""What happens around every request: its id, its error document, its log line and its metrics."""
+"""What happens around every request: its id, its error document, its compression, its log line and its metrics."""
 
 import asyncio
 import contextlib
 import logging
+import random
 import re
-import secrets
 import time
 from collections.abc import Collection
 from http import HTTPMethod
 
+from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fractile.api.codings import accepts_gzip, compress
 from fractile.api.replies import problem_reply
 from fractile.api.service import Service
 from fractile.errors import FractileError
@@ -23,6 +25,11 @@ _METHODS = frozenset(method.value for method in HTTPMethod)
 _HUNG_UP = 499  # As nginx logs it.
 _LINGER_SECONDS = 10
 _LINGER_PAUSE_SECONDS = 1
+# In bytes. A smaller reply gains too little, and a larger one takes over a millisecond and is compressed in a thread.
+_WORTH_COMPRESSING, _COMPRESSED_IN_THE_LOOP = 4 * 1024, 64 * 1024
+_COMPRESSIBLE = re.compile(r"text/|[^;]*(json|svg)")
+# An id is no secret, so it needs no system call.
+_IDS = random.Random()
 
 
 class RequestMiddleware:
@@ -84,12 +91,16 @@ class _Exchange:
     def __init__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = dict(scope["headers"])
         offered = headers.get(b"x-request-id", b"")
-        self.request_id: str = offered.decode() if _USABLE_ID.fullmatch(offered) else secrets.token_hex(16)
+        self.request_id: str = offered.decode() if _USABLE_ID.fullmatch(offered) else _IDS.randbytes(16).hex()
         self.status = _HUNG_UP
         self._receive, self._send = receive, send
         self._unread = b"transfer-encoding" in headers or headers.get(b"content-length", b"0") != b"0"
+        self._awaits_continue = b"expect" in headers
+        self._accept_encoding = headers.get(b"accept-encoding", b"")
+        self._start: Message | None = None
 
     async def receive(self) -> Message:
+        self._awaits_continue = False
         message = await self._receive()
         self._unread = message.get("more_body", False)
         return message
@@ -98,12 +109,32 @@ class _Exchange:
         if message["type"] == "http.response.start":
             self.status = message["status"]
             ours = [(b"x-request-id", self.request_id.encode()), (b"x-content-type-options", b"nosniff")]
-            message["headers"] = [*message["headers"], *ours]
-        elif self._unread and not message.get("more_body"):
+            if self._awaits_continue and self._unread:
+                # The caller may now send its body or not, so the start of its next request could not be told.
+                ours.append((b"connection", b"close"))
+            self._start = {**message, "headers": [*message["headers"], *ours]}
+            return
+        if (start := self._start) is not None:
+            self._start = None
+            if len(message.get("body", b"")) >= _WORTH_COMPRESSING and not message.get("more_body"):
+                message["body"] = await self._compressed(message["body"], MutableHeaders(raw=start["headers"]))
+            await self._send(start)
+        if self._unread and not message.get("more_body"):
             await self._send({**message, "more_body": True})
             await self._linger()
             message = {"type": "http.response.body"}
         await self._send(message)
+
+    async def _compressed(self, body: bytes, headers: MutableHeaders) -> bytes:
+        """The body in gzip if the caller takes that, with `headers` changed to match."""
+        if "content-encoding" in headers or not _COMPRESSIBLE.match(headers.get("content-type", "")):
+            return body
+        headers.add_vary_header("Accept-Encoding")
+        if not accepts_gzip(self._accept_encoding):
+            return body
+        body = compress(body) if len(body) <= _COMPRESSED_IN_THE_LOOP else await asyncio.to_thread(compress, body)
+        headers.update({"content-encoding": "gzip", "content-length": str(len(body))})
+        return body
 
     async def _linger(self) -> None:
         """Discard the rest of a refused body. A caller cut off while sending sees a broken pipe, not our reply."""

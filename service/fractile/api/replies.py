@@ -18,6 +18,7 @@ _ERRORS = {
     401: "The API key is missing or wrong.",
     408: "The body stopped arriving.",
     413: "The body is too large.",
+    415: "The body is in a compression or a charset that the service does not read.",
     422: "The request is invalid, has no answer, or is past a limit. errors names each field and its remedy.",
     503: "The service cannot take the request now. Send it again after retry_after seconds.",
 }

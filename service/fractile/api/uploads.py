@@ -7,6 +7,7 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
+from fractile.api.codings import codec_of, in_unicode, stated_charset
 from fractile.errors import FieldError, FractileError
 from fractile.operations.plan import Upload
 from fractile.schemas.parsing import suggest
@@ -22,8 +23,11 @@ class FormReader:
     def __init__(self, content_type: str, form: type[BaseModel], options: Collection[str] = ()) -> None:
         self._fields = form.model_fields
         self._options = options
-        self._parts: list[tuple[str, str, list[bytes]]] = []
-        self._header_name, self._header_value, self._disposition = bytearray(), bytearray(), b""
+        self._parts: list[tuple[str, str, str | None, list[bytes]]] = []
+        # After `finish`: the code page of each file whose part states one.
+        self.file_codecs: dict[str, str] = {}
+        self._header_name, self._header_value = bytearray(), bytearray()
+        self._headers: dict[bytes, bytes] = {}
         self._ended = False
         try:
             kind, parameters = parse_options_header(content_type)
@@ -36,7 +40,7 @@ class FormReader:
                     "on_header_value": lambda data, start, end: self._header_value.extend(data[start:end]),
                     "on_header_end": self._end_header,
                     "on_headers_finished": self._begin_content,
-                    "on_part_data": lambda data, start, end: self._parts[-1][2].append(bytes(data[start:end])),
+                    "on_part_data": lambda data, start, end: self._parts[-1][-1].append(bytes(data[start:end])),
                     "on_end": lambda: setattr(self, "_ended", True),
                 },
             )
@@ -58,18 +62,21 @@ class FormReader:
         options: list[tuple[str, str]] = []
         uploads: dict[str, Upload] = {}
         faults: list[FieldError] = []
-        for name, filename, pieces in self._parts:
+        for name, filename, charset, pieces in self._parts:
             pointer = "/" + name.replace("~", "~0").replace("/", "~1")
             if name not in known:
                 faults.append(FieldError(pointer, f"Unknown field '{name}'. {suggest(name, known)}"))
             elif name in self._options and sum(map(len, pieces)) > _LONGEST_OPTION:
                 faults.append(FieldError(pointer, f"Send a short text as '{name}', not a file."))
             elif name in self._options:
-                options.append((name, b"".join(pieces).decode(errors="replace")))
+                text = in_unicode(b"".join(pieces), charset) if charset else b"".join(pieces)
+                options.append((name, text.decode(errors="replace")))
             elif name in uploads:
                 faults.append(FieldError(pointer, f"Send one file as '{name}', not several."))
             elif filename or any(pieces):
                 uploads[name] = Upload(filename, b"".join(pieces))
+                if charset and (codec := codec_of(charset)):
+                    self.file_codecs[name] = codec
         faults += [
             FieldError(f"/{name}", f"Add the file '{name}', which is required. {field.description}")
             for name, field in self._fields.items()
@@ -80,18 +87,18 @@ class FormReader:
         return uploads, options
 
     def _end_header(self) -> None:
-        if self._header_name.lower() == b"content-disposition":
-            self._disposition = bytes(self._header_value)
+        if (name := bytes(self._header_name.lower())) in (b"content-disposition", b"content-type"):
+            self._headers[name] = bytes(self._header_value)
         self._header_name.clear()
         self._header_value.clear()
 
     def _begin_content(self) -> None:
         if len(self._parts) >= _MOST_PARTS:
             raise self._malformed(f"The body has more than {_MOST_PARTS} parts.")
-        _, parameters = parse_options_header(self._disposition)
+        _, parameters = parse_options_header(self._headers.pop(b"content-disposition", b""))
+        charset = stated_charset(self._headers.pop(b"content-type", b"").decode("latin-1"))
         name, filename = (parameters.get(key, b"").decode(errors="replace") for key in (b"name", b"filename"))
-        self._parts.append((name[:_LONGEST_NAME], filename[-_LONGEST_NAME:], []))
-        self._disposition = b""
+        self._parts.append((name[:_LONGEST_NAME], filename[-_LONGEST_NAME:], charset, []))
 
     def _malformed(self, fault: str) -> FractileError:
         first = next(iter(self._fields))

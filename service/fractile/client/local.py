@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from fractile.client.calls import Calls
 from fractile.limits import DEFAULT_LIMITS, Limits
-from fractile.operations.operation import Context
+from fractile.operations.operation import Context, encode_reply
 from fractile.operations.plan import Upload
 from fractile.operations.table import OPERATIONS
-from fractile.schemas.parsing import parse, read_json
+from fractile.schemas.parsing import parse
 
 
 class LocalClient(Calls):
@@ -20,5 +20,5 @@ class LocalClient(Calls):
         operation = OPERATIONS[path]
         context = Context(self._limits, options=operation.options and parse(operation.options, options))
         if isinstance(body, bytes):
-            return operation.answer(read_json(body), context)
+            return encode_reply(operation.run(operation.read(body, self._limits), context))
         return operation.run({role: Upload("", content) for role, content in body.items()}, context)

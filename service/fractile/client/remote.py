@@ -16,6 +16,7 @@ from fractile.schemas.error import ErrorDocument
 
 _JSON = {"content-type": "application/json"}
 _LONGEST_WAIT = 300
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
 # A server may close an idle connection just as it is used again. No call changes anything, so a repeat is safe.
 _DROPPED = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
 
@@ -24,8 +25,8 @@ class Client(Calls):
     """Calls a Fractile service. Threads may share one.
 
     `timeout` is in seconds, and by default outlasts the service's own limit for a plan. A 503 is tried again up to
-    `retries` times, each after the wait that it asks for. A batch goes in parts of `batch_size` items, `concurrency`
-    at a time. `transport` is for certificates, proxies and tests.
+    `retries` times, each after the wait that it asks for, but a request that lost its worker only once. A batch goes
+    in parts of `batch_size` items, `concurrency` at a time. `transport` is for certificates, proxies and tests.
     """
 
     def __init__(
@@ -53,6 +54,8 @@ class Client(Calls):
             timeout=httpx.Timeout(timeout, connect=min(10, timeout or 10)),
             transport=transport,
         )
+        if self._http.base_url.host in _LOOPBACK:  # With no network between, compressing only takes time.
+            self._http.headers["accept-encoding"] = "identity"
 
     def is_ready(self) -> bool:
         """Whether the service is up and takes work."""
@@ -71,7 +74,7 @@ class Client(Calls):
         return self._send(path, files={role: (role, file) for role, file in body.items()}, params=options)
 
     def _send(self, path: str, **parts: Any) -> bytes:
-        attempt = 0
+        attempt = workers_lost = 0
         while True:
             last, backoff = attempt == self._retries, min(0.25 * 2**attempt, 30)
             attempt += 1
@@ -83,9 +86,12 @@ class Client(Calls):
                 continue
             if response.status_code == HTTPStatus.OK and "html" not in response.headers.get("content-type", ""):
                 return response.content
-            asked = _retry_after(response)
-            if last or response.status_code != HTTPStatus.SERVICE_UNAVAILABLE or (asked or 0) > _LONGEST_WAIT:
-                raise _error_of(response)
+            asked, refusal = _retry_after(response), _error_of(response)
+            # One death may be chance. After two, the request is the likely cause, and would only kill more workers.
+            workers_lost += refusal.code == "worker_lost"
+            hopeless = response.status_code != HTTPStatus.SERVICE_UNAVAILABLE or workers_lost > 1
+            if last or hopeless or (asked or 0) > _LONGEST_WAIT:
+                raise refusal
             # A little longer than asked, so that the parts of a batch do not all come back at once.
             sleep((backoff if asked is None else asked) * random.uniform(1, 1.1))
 

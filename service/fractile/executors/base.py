@@ -51,6 +51,11 @@ class Executor(ABC):
     def workers_ready(self) -> int:
         """How many workers are up, busy or not."""
 
+    @property
+    def takes_work(self) -> bool:
+        """Whether a task would be run, now or in its turn."""
+        return self.workers_ready > 0
+
     @abstractmethod
     def _keep_workers(self) -> None:
         """Until `_closing` is set, start workers and replace those that are lost. Sets `_started` after one try."""

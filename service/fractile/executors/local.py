@@ -32,6 +32,10 @@ class LocalExecutor(Executor):
     def workers_ready(self) -> int:
         return sum(process.ready for process in self._processes)
 
+    @property
+    def takes_work(self) -> bool:
+        return any(process.in_service for process in self._processes)
+
     def _execute(self, task: Callable[[], T], seconds: float, cancelled: Callable[[], bool]) -> tuple[T, float]:
         with self._returned:
             self._returned.wait_for(lambda: self._idle)

@@ -6,6 +6,7 @@ standard pool. A plain subprocess can be killed alone, and can be started from D
 
 import contextlib
 import logging
+import math
 import os
 import pickle
 import subprocess
@@ -23,6 +24,8 @@ _log = logging.getLogger(__name__)
 _WATCH_SECONDS = 0.05
 # A new process takes about this long to load, so an unwanted task that ends sooner is cheaper to wait for.
 _GRACE_SECONDS = 0.5
+# A process that was stopped on purpose counts as in service while its successor loads, but for no longer than this.
+_RESTART_SECONDS = 60
 # There is a worker for each core already, so threads within one would only contend.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -33,12 +36,18 @@ class WorkerProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._loaded = False
+        self._restart_due = -math.inf
 
     @property
     def ready(self) -> bool:
         """Whether the process is alive and has loaded the solvers."""
         process = self._process
         return self._loaded and process is not None and process.poll() is None
+
+    @property
+    def in_service(self) -> bool:
+        """Whether the process is ready, or in a planned restart."""
+        return self.ready or time.monotonic() < self._restart_due
 
     def start(self) -> None:
         """Start a process unless one is alive. It loads in the background."""
@@ -111,6 +120,7 @@ class WorkerProcess:
                 deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
             if time.monotonic() >= deadline:
                 stops.append(CancelledError() if cancelled() else OutOfTimeError())
+                self._restart_due = time.monotonic() + _RESTART_SECONDS
                 self._child.kill()
                 return
 
@@ -129,6 +139,6 @@ class WorkerProcess:
         return pickle.load(cast(IO[bytes], self._child.stdout))
 
     def _report_loss(self) -> None:
-        process = self._child
+        process, self._restart_due = self._child, -math.inf
         self.stop()
         _log.error("Worker process %d died with status %s and will be replaced.", process.pid, process.returncode)

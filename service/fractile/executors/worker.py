@@ -1,5 +1,6 @@
 """The program of a worker process: pickled tasks come in on stdin, and their outcomes go out on stdout."""
 
+import contextlib
 import importlib
 import os
 import pickle
@@ -31,18 +32,18 @@ def _outcome(task: Callable[[], Any]) -> bytes:
         return pickle.dumps((True, task()), pickle.HIGHEST_PROTOCOL)
     except FractileError as refusal:
         return pickle.dumps((False, refusal))
-    except Exception as error:
+    except BaseException as error:  # A panic in a library written in Rust is no `Exception`.
         error.add_note("In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
         return pickle.dumps((False, _portable(error)))
 
 
-def _portable(error: Exception) -> Exception:
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        substitute = RuntimeError(f"{type(error).__name__}: {error}")
-        substitute.__notes__ = error.__notes__
-        return substitute
+def _portable(error: BaseException) -> Exception:
+    with contextlib.suppress(Exception):
+        if isinstance(error, Exception):
+            return pickle.loads(pickle.dumps(error))
+    substitute = RuntimeError(f"{type(error).__name__}: {error}")
+    substitute.__notes__ = error.__notes__
+    return substitute
 
 
 def _reply(pipe: IO[bytes], message: bytes) -> None:

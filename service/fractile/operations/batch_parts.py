@@ -51,7 +51,7 @@ def run(body: bytes, context: Context, job: Workers) -> bytes:
 def split(body: bytes, workers: int, limits: Limits) -> list[Items]:
     """The batch in parts, as many for each worker. Lone items come last, the least work first."""
     _refuse_early_if_too_long(body, limits)
-    items = parse(BatchEnvelope, decode(body, limits), limits).items
+    items = parse(BatchEnvelope, decode(body, limits, items_fail_alone=True), limits).items
     lone = {at: rank for at, item in enumerate(items) if (rank := _effort(item)) is not None}
     count = count_parts(len(items), workers)
     cuts = {len(items), *(len(items) * part // count for part in range(count)), *lone, *(at + 1 for at in lone)}

@@ -9,6 +9,8 @@ from pydantic import BaseModel
 
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
+from fractile.operations.decoding import decode
+from fractile.schemas.batch import BatchEnvelope
 from fractile.schemas.parsing import parse
 
 T = TypeVar("T")
@@ -64,6 +66,10 @@ class Operation:
     options: type[BaseModel] | None = None
     # The media type of each value, other than json, of the option `format`.
     file_formats: Mapping[str, str] = field(default_factory=dict)
+
+    def read(self, body: bytes, limits: Limits) -> Any:
+        """The request, from JSON."""
+        return self.parse(decode(body, limits, items_fail_alone=self.envelope is BatchEnvelope), limits)
 
     def parse(self, data: Any, limits: Limits) -> Any:
         """The request, from decoded JSON."""

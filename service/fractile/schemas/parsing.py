@@ -1,9 +1,11 @@
 """Turns JSON into a request, or into an error that names each wrong field and its remedy."""
 
+import contextlib
 import difflib
+import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar, get_args
 
 import pydantic_core
@@ -17,6 +19,9 @@ Parsed = TypeVar("Parsed", bound=BaseModel)
 
 _MOST_ERRORS = 20
 _LONGEST_ECHO = 60
+# Stands for the values of a name that an object repeats. No schema takes it, and it survives pickle and marshal.
+_REPEATED = ...
+_ESCAPED_COLON = re.compile(rb"\\u003[aA]")
 # Names in common use that no spelling distance would lead to ours.
 _SYNONYMS = {
     "std": "sd",
@@ -56,20 +61,58 @@ _EXPECTED = {
 }
 
 
-def read_json(body: bytes) -> Any:
-    """Decode a body. NaN and infinities pass, so that `parse` can name the field that holds them."""
+def read_json(body: bytes, *, items_fail_alone: bool = False) -> Any:
+    """Decode a body, and refuse a name that an object repeats.
+
+    NaN and infinities pass, so that `parse` can name the field that holds them. With `items_fail_alone`, a repeated
+    name is left for `parse` in the same way.
+    """
     try:
-        return pydantic_core.from_json(body)
+        data = pydantic_core.from_json(body)
     except ValueError as error:
-        failure = error
-    encoding = json.detect_encoding(body)
-    if encoding != "utf-8":  # A byte-order mark or UTF-16, as Windows tools write.
-        try:
-            return pydantic_core.from_json(body.decode(encoding))
-        except ValueError as error:
-            failure = error
-    fault = f"The body is not JSON: {failure}." if body.strip() else "The body is empty."
-    raise FractileError("invalid_json", f"{fault} Send one JSON object in UTF-8, with names in double quotes.", 400)
+        if (encoding := json.detect_encoding(body)) != "utf-8":  # A byte-order mark or UTF-16, as Windows tools write.
+            with contextlib.suppress(UnicodeError):
+                if (text := body.decode(encoding).lstrip("\ufeff")) and "\0" not in text:
+                    return read_json(text.encode(), items_fail_alone=items_fail_alone)
+        fault = f"The body is not JSON: {error}." if body.strip() else "The body is empty."
+        remedy = "Send one JSON object in UTF-8, with names in double quotes."
+        raise FractileError("invalid_json", f"{fault} {remedy}", 400) from None
+    # A repeated name drops a member, and its colon with it. Counting those costs far less than a hook for each object.
+    colons = body.count(b":") + (len(_ESCAPED_COLON.findall(body)) if b"\\" in body else 0)
+    if colons < 2 or pydantic_core.to_json(data).count(b":") == colons:
+        return data
+    del data
+    data = json.loads(body, object_pairs_hook=_mark_repeats)
+    if not items_fail_alone and (faults := list(itertools.islice(_repeats(data), _MOST_ERRORS))):
+        raise FractileError.of_fields("invalid_request", faults)
+    return data
+
+
+def containers(data: Any, pointer: str = "") -> Iterator[tuple[str, Any]]:
+    """Each object and array of decoded JSON with its pointer, in the order in which they open."""
+    if isinstance(data, dict | list):
+        yield pointer, data
+        for step, child in data.items() if isinstance(data, dict) else enumerate(data):
+            if isinstance(child, dict | list):
+                yield from containers(child, pointer + _step(step))
+
+
+def _mark_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:
+    marked: dict[str, Any] = {}
+    for name, value in members:
+        marked[name] = _REPEATED if name in marked else value
+    return marked
+
+
+def _repeats(data: Any) -> Iterator[FieldError]:
+    for pointer, container in containers(data):
+        for name, value in container.items() if isinstance(container, dict) else ():
+            if value is _REPEATED:
+                yield FieldError(pointer + _step(name), _send_once(name))
+
+
+def _send_once(name: str) -> str:
+    return f"'{_printable(name)}' stands more than once in this object. Send it once, with the value that you mean."
 
 
 def parse(schema: type[Parsed], data: Any, limits: Limits = DEFAULT_LIMITS) -> Parsed:
@@ -99,9 +142,12 @@ def _is_past_limit(fault: ErrorDetails) -> bool:
 
 
 def _pointer(fault: ErrorDetails) -> str:
-    steps = [_printable(str(step)).replace("~", "~0").replace("/", "~1") for step in fault["loc"]]
     below = fault.get("ctx", {}).get("field")
-    return "".join(f"/{step}" for step in ([*steps, below] if below else steps))
+    return "".join(map(_step, fault["loc"])) + (f"/{below}" if below else "")
+
+
+def _step(step: int | str) -> str:
+    return "/" + _printable(str(step)).replace("~", "~0").replace("/", "~1")
 
 
 def _printable(text: str) -> str:
@@ -139,6 +185,8 @@ def suggest(name: str, known: list[str]) -> str:
 def _remedy(schema: type[BaseModel], fault: ErrorDetails) -> str:
     kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
     name = str(fault["loc"][-1]) if fault["loc"] else ""
+    if value is _REPEATED:
+        return _send_once(name)
     if "remedy" in context:
         return context["remedy"]
     if kind == "extra_forbidden":

@@ -77,7 +77,11 @@ def _flatten(parameter: Json) -> Json:
     flat = {key: value for key, value in parameter.items() if key != "schema"} | parameter["schema"]
     if "example" in flat:
         flat["x-example"] = flat.pop("example")
-    return flat | {"collectionFormat": "multi"} if flat["type"] == "array" else flat
+    if flat["type"] != "array":
+        return flat
+    # Power Platform refuses `collectionFormat: multi`, and Power Apps any parameter that is an array.
+    description = f'{flat["description"]} Send one entry, or several as a JSON array: ["first", "second"].'
+    return {key: flat[key] for key in ("name", "in", "required")} | {"description": description, "type": "string"}
 
 
 def _body(media: Json) -> Json:

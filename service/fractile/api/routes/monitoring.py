@@ -35,7 +35,7 @@ async def check_health() -> Health:
 )
 async def check_readiness(request: Request) -> Health:
     """Check that at least one worker is up, so that heavy requests can be taken."""
-    if not request.app.state.service.executor.workers_ready:
+    if not request.app.state.service.executor.takes_work:
         raise FractileError("not_ready", "No worker is up. Try again shortly.", 503, retry_after=1)
     return Health(status="ok")
 
