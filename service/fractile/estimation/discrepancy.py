@@ -15,10 +15,10 @@ from fractile.estimation.fit import DataWarning, DistributionSpec, Fit, Floats, 
 # With fewer lines than this, even a fault that strikes one line in seven may not have shown.
 _FEW_LINES = 20
 # Vuong's test needs this many wrong lines, and this many standard errors to decide.
-_FEWEST_TO_COMPARE = 8
+FEWEST_TO_COMPARE = 8
 _CLEAR_Z = 2.0
 # A line this many times its nominal quantity is more likely a wrong key or unit than a real delivery or count.
-_IMPLAUSIBLE_FACTOR = 5
+IMPLAUSIBLE_FACTOR = 5
 # Such lines are dropped only among this many lines, and up to this share of them; more would be a pattern.
 _FEWEST_FOR_OUTLIERS, _MOST_OUTLIERS = 3, 0.1
 # A count of less than this share of the usual record weighs in proportion to its size.
@@ -44,7 +44,7 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> DiscrepancyF
     """From pairs of quantities. `basis` names the nominal one in messages, such as "ordered"."""
     if not nominal.size:
         raise NoEvidenceError(f"No line has a quantity {basis} and an outcome to compare it with. Add such lines.")
-    nominal, actual, warnings = _without_keying_errors(nominal, actual, basis)
+    nominal, actual, warnings = without_keying_errors(nominal, actual, basis)
     scalable = nominal > _ZERO
     additive, explanation = _choose_form(nominal[scalable], actual[scalable], basis)
     errors = actual - nominal if additive else actual[scalable] / nominal[scalable]
@@ -55,7 +55,7 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> DiscrepancyF
         unseen = 1 - _CHANCE_UNSEEN ** (1 / errors.size)
         detail = f"Only {errors.size} lines: a fault that strikes {unseen:.0%} of the time could have gone unseen."
         warnings.append(DataWarning("few_observations", detail))
-    if not additive and errors.max() >= _IMPLAUSIBLE_FACTOR:
+    if not additive and errors.max() >= IMPLAUSIBLE_FACTOR:
         detail = f"One line shows {errors.max():.3g} times the quantity {basis}. It is counted; check its units."
         warnings.append(DataWarning("outlier", detail))
     # Rounding lets 0.3 / 0.1 and 3 / 1 fall into one atom.
@@ -70,13 +70,13 @@ def fit_discrepancy(nominal: Floats, actual: Floats, basis: str) -> DiscrepancyF
     return DiscrepancyFit(distribution, errors.size, explanation, tuple(warnings), additive)
 
 
-def _without_keying_errors(nominal: Floats, actual: Floats, basis: str) -> tuple[Floats, Floats, list[DataWarning]]:
+def without_keying_errors(nominal: Floats, actual: Floats, basis: str) -> tuple[Floats, Floats, list[DataWarning]]:
     """One line keyed as 1000 for 10 would make a tiny order look enough. A few units over on a small line are kept."""
     rows = (nominal > _ZERO) & (actual > 0)
     if rows.sum() < _FEWEST_FOR_OUTLIERS:
         return nominal, actual, []
     usual = max(float(np.median(actual[rows] / nominal[rows])), 1)
-    miskeyed = rows & (actual >= _IMPLAUSIBLE_FACTOR * usual * nominal) & (actual > 2 * np.median(actual[rows]))
+    miskeyed = rows & (actual >= IMPLAUSIBLE_FACTOR * usual * nominal) & (actual > 2 * np.median(actual[rows]))
     if not 0 < miskeyed.sum() <= max(1, _MOST_OUTLIERS * rows.sum()):
         return nominal, actual, []
     first = miskeyed.argmax()
@@ -107,7 +107,7 @@ def _choose_form(nominal: Floats, actual: Floats, basis: str) -> tuple[bool, str
 
 def _vuong_statistic(nominal: Floats, actual: Floats) -> float:
     """Vuong's statistic: by how many standard errors a normal offset fits better than a normal factor."""
-    if nominal.size < _FEWEST_TO_COMPARE or nominal.max() < _LEAST_RANGE * nominal.min():
+    if nominal.size < FEWEST_TO_COMPARE or nominal.max() < _LEAST_RANGE * nominal.min():
         return 0.0
     # Rounding to whole units is noise of a fixed size, and must not count as evidence for an offset.
     rounding = 1 / 12 if is_whole(actual) else (_LEAST_NOISE * nominal.mean()) ** 2
