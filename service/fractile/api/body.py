@@ -1,6 +1,7 @@
 """Reads a request's body as it arrives: in time, unpacked, and within its size."""
 
 import asyncio
+import io
 import time
 from collections.abc import AsyncIterator, Callable
 
@@ -9,6 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from fractile.api.codings import in_unicode, inflater_for, stated_charset
 from fractile.errors import FractileError
+from fractile.operations.operation import SMALL_BODY
 
 # In bytes a second. A large body holds a place in the queue, and a reply holds memory; a trickle must not keep them.
 SLOWEST_TRANSFER = 16 * 1024
@@ -48,12 +50,13 @@ async def read_chunks(request: Request, patience: float, check_size: Callable[[i
 
 async def read_text(request: Request, patience: float, check_size: Callable[[int], None]) -> bytes:
     """The whole body, in a form of Unicode."""
-    chunks = [chunk async for chunk in read_chunks(request, patience, check_size)]
-    charset = stated_charset(request.headers.get("content-type", ""))
-
-    def whole() -> bytes:
-        return in_unicode(b"".join(chunks), charset) if charset else b"".join(chunks)
-
-    body = whole() if len(chunks) == 1 else await asyncio.to_thread(whole)
-    check_size(len(body))
+    buffer = io.BytesIO()  # It grows in place and gives up its bytes without a copy, so the body is held once.
+    async for chunk in read_chunks(request, patience, check_size):
+        buffer.write(chunk)
+    body = buffer.getvalue()
+    if charset := stated_charset(request.headers.get("content-type", "")):
+        body = (
+            in_unicode(body, charset) if len(body) <= SMALL_BODY else await asyncio.to_thread(in_unicode, body, charset)
+        )
+        check_size(len(body))
     return body

@@ -55,7 +55,7 @@ class RequestMiddleware:
         except ClientDisconnect:
             pass
         except FractileError as error:
-            refusal = error
+            refusal = error.with_traceback(None)  # Its frames would keep the body until the next full collection.
         except Exception:
             _log.exception("A request failed.", extra={"fields": {"request_id": exchange.request_id}})
             detail = "The service failed on this request, which is its own fault. Report it with the request_id."

@@ -1,5 +1,6 @@
 """Decodes a large body, unless its shape alone shows that it is no request and would only fill the memory."""
 
+import gc
 import itertools
 import json
 from typing import Any
@@ -23,9 +24,16 @@ _SEARCHED_FOR_A_NAME = 2**20
 
 def decode(body: bytes, limits: Limits, *, items_fail_alone: bool = False) -> Any:
     """Like `read_json`. The shape is checked first since `[],` is 3 bytes as text and 80 once decoded."""
-    if len(body) > _ALWAYS_DECODED:
-        _check_shape(body, limits)
-    return read_json(body, items_fail_alone=items_fail_alone)
+    if len(body) <= _ALWAYS_DECODED:
+        return read_json(body, items_fail_alone=items_fail_alone)
+    _check_shape(body, limits)
+    collecting = gc.isenabled()
+    gc.disable()  # JSON has no cycles, and searching it for them as it grows takes longer than decoding it.
+    try:
+        return read_json(body, items_fail_alone=items_fail_alone)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _check_shape(body: bytes, limits: Limits) -> None:
