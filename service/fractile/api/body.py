@@ -54,7 +54,7 @@ async def read_text(request: Request, patience: float, check_size: Callable[[int
     async for chunk in read_chunks(request, patience, check_size):
         buffer.write(chunk)
     body = buffer.getvalue()
-    if charset := stated_charset(request.headers.get("content-type", "")):
+    if charset := stated_charset(dict(request.scope["headers"]).get(b"content-type", b"").decode("latin-1")):
         body = (
             in_unicode(body, charset) if len(body) <= SMALL_BODY else await asyncio.to_thread(in_unicode, body, charset)
         )

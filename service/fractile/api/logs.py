@@ -31,6 +31,9 @@ def configure_logging(level: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
+    # No line states these, and finding them for every request takes time. The logging manual gives these switches.
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    logging._srcfile = None
     logging.captureWarnings(True)
     dask = logging.getLogger("distributed")  # On import, it gives itself a plain-text handler.
     dask.handlers, dask.propagate = [], True
