@@ -124,8 +124,8 @@ def test_natural_headings_state_a_parameter(natural, own, cells):
         ("record_error_sd", "physical_factor_sd"),
         ("Inventory Accuracy", "physical_factor_mean"),
         ("Shrinkage %", "physical_factor_mean"),
-        ("scrap rate", "yield_mean"),
-        ("Lead Time (days)", "cover_days"),
+        ("Yield Loss", "yield_mean"),
+        ("Lead Time (weeks)", "items.lead_time_days=Lead Time (weeks)"),
     ],
 )
 def test_a_parameter_in_an_unknown_form_is_never_passed_over_in_silence(heading, advice):

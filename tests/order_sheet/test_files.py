@@ -72,8 +72,8 @@ def test_the_reply_says_how_the_columns_were_read():
 @pytest.mark.parametrize(
     ("items", "option", "stock"),
     [
-        (KNOWN + 'A,"1,234",1,4,2000,0', "comma", 1.234),
-        (KNOWN + 'A,"1,234",1,4,2000,0', "items=point", 1234),
+        (KNOWN.replace(",", ";") + "A;1,234;1;4;2000;0", "comma", 1.234),
+        (KNOWN.replace(",", ";") + "A;1,234;1;4;2000;0", "items=point", 1234),
         (KNOWN.replace(",", ";") + "A;1.234;1;4;2000;0", "comma", 1234),
     ],
 )

@@ -24,8 +24,19 @@ def _loosened(code: str) -> str:
     return digits[1] if digits else re.sub(r"(?<=\w)[-_ ]+(?=\w)", " ", _folded(code))
 
 
+def _bare(code: str) -> str:
+    """The code in "[KX-101] Blue mug"."""
+    bracketed = code.startswith("[") and re.match(r"\[([^\]]+)\]", code)
+    return bracketed[1].strip() if bracketed else code
+
+
+def location_key(location: str) -> str:
+    """What two spellings of one location have in common."""
+    return _loosened(location)
+
+
 class Catalogue:
-    """The items, by their codes. A looser match counts only where it fits one item alone."""
+    """The items, by their codes. A looser match counts only where it fits one code alone."""
 
     def __init__(self, items: Sequence[StockItem]) -> None:
         self.items = items
@@ -34,11 +45,19 @@ class Catalogue:
         self.as_of: int | None = None
         self._exact = {item.sku: index for index, item in reversed(list(enumerate(items))) if item.sku}
         self._by_folded, self._by_loosened = self._index(_folded), self._index(_loosened)
+        # For the first item of each code that has locations: the item at each of them.
+        self.locations: dict[int, dict[str, int]] = {}
+        for index, item in enumerate(items):
+            if item.location and item.sku:
+                self.locations.setdefault(self._exact[item.sku], {}).setdefault(location_key(item.location), index)
+        for first, at in self.locations.items():
+            if not items[first].location:
+                at[""] = first
 
     def _index(self, key: Callable[[str], str]) -> dict[str, int]:
         index: dict[str, int] = {}
         for code, position in self._exact.items():
-            if loose := key(code):
+            if loose := key(_bare(code)):
                 index[loose] = UNKNOWN if loose in index else position
         return index
 
@@ -48,11 +67,17 @@ class Catalogue:
         return list(self._exact)
 
     def find(self, cell: Cell, location: str = "") -> int:
-        """The position of the item that one cell names, or `UNKNOWN`."""
+        """The position of the item that one cell names, or `UNKNOWN`. With no location, that of its first one."""
         code = text_of(cell)
-        if code in self._exact:
-            return self._exact[code]
-        return self._by_folded.get(_folded(code), self._by_loosened.get(_loosened(code), UNKNOWN))
+        index = self._exact.get(code)
+        if index is None:
+            code = _bare(code)
+            index = self._exact.get(code, self._by_folded.get(_folded(code)))
+        if index is None:
+            index = self._by_loosened.get(_loosened(code), UNKNOWN)
+        if location and index in self.locations:
+            return self.locations[index].get(location_key(location), UNKNOWN)
+        return index
 
     def knows(self, cell: Cell) -> bool:
         """Whether a cell names an item."""
@@ -60,8 +85,8 @@ class Catalogue:
 
     def match(self, cells: Sequence[Cell], file: str) -> NDArray[np.intp]:
         """The item of each distinct code in a file. An item is warned of any match that is not exact."""
-        codes, found = [text_of(cell) for cell in cells], [self.find(cell) for cell in cells]
-        loose = [at for at, index in enumerate(found) if index != UNKNOWN and codes[at] != self.items[index].sku]
+        codes, found = [_bare(text_of(cell)) for cell in cells], [self.find(cell) for cell in cells]
+        loose = [at for at, index in enumerate(found) if index != UNKNOWN and codes[at] != _bare(self.items[index].sku)]
         spelt_out = set(map(_folded, codes)) if loose else set()
         for at in loose:
             item = self.items[found[at]]

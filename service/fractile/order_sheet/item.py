@@ -186,7 +186,9 @@ class StockItem:
     warnings: list[DataWarning] = field(default_factory=list)
     # Why nothing is to be ordered, as a sentence.
     not_ordered: str | None = None
+    unit: str = ""
     whole_units: bool = False
+    launch_day: int | None = None
     # The day of the order, unless neither the options nor the sales give one.
     as_of: int | None = None
     # Stock on the shelf that has not expired, and what is promised to customers, whether on the shelf or owed.

@@ -1,23 +1,27 @@
 """What reading any of the four files involves: its faults, its warnings, and the account of how it was read."""
 
+import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.estimation.fit import Bools, DataWarning
+from fractile.estimation.fit import Bools, DataWarning, Floats
 from fractile.models.model import Json
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.messages import located
-from fractile.order_sheet.read.vocabulary import HINTS
+from fractile.order_sheet.read.continuation import with_order_cells_repeated
+from fractile.order_sheet.read.vocabulary import FIELDS, meaning_of
+from fractile.schemas.plan_options import PlanOptions
+from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.finding import SourceFile
-from fractile.sheets.grid import Place, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
 from fractile.sheets.headings import Layout, normalised
-from fractile.sheets.numbers import NumericCells, read_number
+from fractile.sheets.numbers import NumericCells, Unit, read_number, read_numbers
 from fractile.sheets.table import DataTable, read_table
 
 # For each row of a file, the position of its item in the catalogue, or `UNKNOWN`.
@@ -25,10 +29,10 @@ ItemIndices = NDArray[np.intp]
 
 MISALIGNED = "The row has more cells than there are headings. Put any cell that holds the separator in quotes."
 _MOST_LISTED = 5
-_MOST_HINTS = 200
-_PIECES = re.compile("^(each|pcs?|pce|pieces?|units?|un|stk?|stuck)$")
-_YES = {"true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "si"}
-_NO = {"false", "f", "no", "n", "nein", "falsch", "non", "faux"}
+# The ordinal of numpy's day 0.
+EPOCH = datetime.date(1970, 1, 1).toordinal()
+# How databases write "no date" and "never".
+_PLACEHOLDER_DATE = re.compile(r"0000|0001|1753|1899|1900|2099|2999|4712|9999|^0$|^false$", re.IGNORECASE)
 # A few rows without a sku are remarks. More than this share means that it is written only where it changes.
 _MOST_WITHOUT_SKU = 0.05
 
@@ -44,6 +48,17 @@ def rows_named(numbers: Sequence[object]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
 
+def is_empty(cell: Cell) -> bool:
+    """Whether a cell is blank, or says that it has no value."""
+    number = read_number(cell)
+    return number.blank or number.unknown
+
+
+def date_of(day: float) -> datetime.date:
+    """The date of a numpy day number."""
+    return datetime.date.fromordinal(int(day) + EPOCH)
+
+
 def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDArray[np.intp]]]:
     """Each item that has chosen rows, with those rows in order."""
     rows = np.flatnonzero(chosen & (item_of != UNKNOWN))
@@ -54,18 +69,22 @@ def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDA
 
 @dataclass
 class ExportFile:
-    """One file being read. `reading` is its `FileReading`, and `item_of` has the position in `items` for each row."""
+    """One file being read. `reading` is its `FileReading`, and `item_of` has the position in `items` for each row.
+
+    `read` makes the table. Records that come typed, and not as a file, need only another function here.
+    """
 
     source: SourceFile
+    read: Callable[[SourceFile, Sequence[Layout], Sequence[str], int | None], DataTable] = read_table
     warnings: list[DataWarning] = field(default_factory=list)
     reading: Json = field(default_factory=dict)
     table: DataTable = field(init=False)
     items: Sequence[StockItem] = ()
     item_of: ItemIndices = field(init=False)
 
-    def open(self, layouts: Sequence[Layout], expected: Sequence[str] = ()) -> DataTable:
+    def open(self, layouts: Sequence[Layout], expected: Sequence[str] = (), most_rows: int | None = None) -> DataTable:
         """Read the table, and note how."""
-        table = self.table = read_table(self.source, layouts, expected)
+        table = self.table = with_order_cells_repeated(self.read(self.source, layouts, expected, most_rows))
         grid, header = table.found.grid, table.found.header
         read_as = {at: name for name, at in header.columns.items()} | dict.fromkeys(header.pivoted, "quantity")
         headings = list(enumerate(map(text_of, header.cells)))
@@ -77,6 +96,8 @@ class ExportFile:
             "rows": len(table.codes) + len(table.set_aside),
             "columns": [{"heading": heading, "field": read_as[at]} for at, heading in headings if at in read_as],
             "ignored_columns": [heading for at, heading in headings if heading and at not in read_as],
+            "row_types": [],
+            "fields": list(FIELDS[self.source.name]),
         }
         if grid.encoding_guessed:
             detail = (
@@ -95,12 +116,16 @@ class ExportFile:
         if len(numbers):
             self.warn("rows_not_used", f"Not used, as {what}: {rows_named(numbers)}.")
 
+    def set_aside_rows(self, unused: Bools, what: str) -> None:
+        """As `set_aside`, for those of some rows that are of an item."""
+        self.set_aside(self.table.row_numbers[unused & (self.item_of != UNKNOWN)].tolist(), what)
+
     def add_fault(self, index: int, fault: SheetError) -> None:
         """Note a fault in one item's history, unless there is an earlier one."""
         self.items[index].faults.setdefault(self.source.name, fault)
 
     def match_items(self, catalogue: Catalogue) -> ItemIndices:
-        """The item of each row. Rows of no item draw a warning."""
+        """The item of each row, at its first location. Rows of no item draw a warning."""
         table = self.table
         cells, which = table.distinct("sku")
         found = catalogue.match(cells, self.source.name)
@@ -137,42 +162,80 @@ class ExportFile:
         bad = numbers.bad
         self.add_row_faults(bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
 
-    def check_units(self) -> None:
-        """Cases and pieces of one item cannot be added up."""
-        if "unit_of_measure" not in self.table.fields:
-            return
-        cells, which = self.table.distinct("unit_of_measure")
-        words = [_PIECES.sub("ea", normalised(text_of(cell))).removesuffix("s") for cell in cells]
-        unit = np.where([bool(word) for word in words], np.unique(words, return_inverse=True)[1], -1)[which]
-        rows = np.flatnonzero((unit >= 0) & (self.item_of != UNKNOWN))
-        indices, starts = np.unique(self.item_of[rows], return_index=True)
-        first = np.full(len(self.items), -1)
-        first[indices] = unit[rows[starts]]
-        remedy = (
-            "The item's rows are in several units. If the quantities are all in its stock unit, set the option "
-            f"columns to {self.source.name}.unit_of_measure= to skip this column. Otherwise write them in one unit"
-        )
-        self.add_cell_faults("unit_of_measure", (unit >= 0) & (unit != first[self.item_of]), remedy)
+    def quantities(self, *names: str) -> list[Floats]:
+        """The numbers of some fields, with NaN for an empty cell or a missing column."""
+        fields = self.table.fields
+        numbers = read_numbers(self.table, {fields[name]: Unit.QUANTITY for name in names if name in fields})
+        self.check_numbers(numbers)
+        if (self.item_of == UNKNOWN).all():
+            self.warn("no_history", "It has no rows of any item.")
+        missing = np.full(self.item_of.size, np.nan)
+        return [numbers.values[:, fields[name]] if name in fields else missing for name in names]
 
-    def warn_of_unread(self, headings: Iterable[str]) -> None:
-        """Warn of unread columns that speak of something that the file does not otherwise state."""
-        settled = {*self.table.fields, *self.source.headings}
-        hints = [hint for hint in HINTS.get(self.source.name, ()) if settled.isdisjoint(hint.fields)]
-        for heading in islice(headings, _MOST_HINTS):
-            if hint := next((hint for hint in hints if re.search(hint.words, normalised(heading))), None):
-                self.warn("column_not_used", f"{echo(heading)} is not read. {hint.advice}")
+    def has(self, name: str) -> bool:
+        """Whether a column is read as this field."""
+        return name in self.table.found.header.columns
 
-    def flags(self, name: str, also_yes: Iterable[str] = ()) -> Bools:
-        """A column of yes and no, in which a number above zero is a yes. All no if the file lacks it."""
-        if name not in self.table.fields:
-            return np.zeros(self.item_of.size, np.bool_)
+    def heading(self, name: str) -> str:
+        """The heading of a field that the file has."""
+        return text_of(self.table.heading(self.table.fields[name]))
+
+    def leave_unread(self, name: str) -> None:
+        """Account for a column as not read after all, its values having shown it to be something else."""
+        self.reading["columns"] = [column for column in self.reading["columns"] if column["field"] != name]
+        self.reading["ignored_columns"].append(self.heading(name))
+
+    def each(self, name: str, read: Callable[[Cell], object], dtype: type = object) -> NDArray[Any]:
+        """`read` of each row's cell, called once for each distinct cell. A missing column has empty cells."""
+        if not self.has(name):
+            return np.full(len(self.table.codes), read(""), dtype)
         cells, which = self.table.distinct(name)
-        yes, answers = {*_YES, *also_yes, normalised(name)}, []
-        for cell in cells:
-            word, number = normalised(text_of(cell)), read_number(cell)
-            value = np.fmax(number.point, number.comma)
-            known = word in yes or word in _NO or number.blank or number.unknown or not np.isnan(value)
-            answers.append((word in yes or value > 0, not known))
-        raised, unclear = np.array(answers, np.bool_).reshape(-1, 2)[which].T
-        self.add_cell_faults(name, unclear, "Write yes or no, or 1 or 0")
-        return raised
+        return np.array([read(cell) for cell in cells], dtype)[which]
+
+    def filled(self, name: str) -> Bools:
+        """The rows that have a value in a field."""
+        return ~self.each(name, is_empty, bool)
+
+    def flags(self, name: str, also_yes: Iterable[str] = (), also_no: Bools | None = None) -> Bools:
+        """A column of yes and no, in which a date or a number above zero is a yes. All no if the file lacks it."""
+        if not self.has(name):
+            return np.zeros(len(self.table.codes), np.bool_)
+        yes = {*also_yes, normalised(name), normalised(self.heading(name))}
+
+        def answer(cell: Cell) -> float:
+            text, number = text_of(cell), read_number(cell)
+            meaning = meaning_of("flags", text)
+            if meaning == "no" or number.blank or number.unknown:
+                return 0
+            if meaning == "yes" or normalised(text) in yes:
+                return 1
+            if not np.isnan(value := np.fmax(number.point, number.comma)):
+                return float(value > 0)
+            return 0 if _PLACEHOLDER_DATE.search(text) else 1 if looks_like_date(cell) else np.nan
+
+        answers = self.each(name, answer, float)
+        if also_no is not None:
+            answers[also_no] = 0
+        self.add_cell_faults(name, np.isnan(answers), "Write yes or no, or 1 or 0")
+        return answers > 0
+
+    def days(self, name: str, options: PlanOptions, only_dates: bool = True) -> Floats:
+        """Each row's day, or NaN. A plan can do without these dates, so doubtful ones draw only a warning."""
+        table = self.table
+        if not self.has(name):
+            return np.full(len(table.codes), np.nan)
+        (cells, which), column = table.distinct(name), table.fields[name]
+        try:
+            ordinals = read_dates(
+                cells, options.date_order, lambda at: table.place(int((which == at).argmax()), column)
+            )
+        except SheetError as doubt:
+            detail = f"{doubt.detail} Until then the column's dates are not used."
+            self.warnings.append(DataWarning("column_not_used", located(doubt.place, detail)))
+            return np.full(len(table.codes), np.nan)
+        undated = [cell for cell, ordinal in zip(cells, ordinals, strict=True) if ordinal == NO_DATE and only_dates]
+        if odd := [
+            echo(cell) for cell in undated if not is_empty(cell) and not _PLACEHOLDER_DATE.search(text_of(cell))
+        ]:
+            self.warn("empty_cell", f"Under {echo(self.heading(name))}, {listing(odd)} cannot be read as dates.")
+        return np.where(np.equal(ordinals, NO_DATE), np.nan, np.subtract(ordinals, EPOCH))[which]

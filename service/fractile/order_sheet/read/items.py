@@ -1,6 +1,5 @@
-"""Reads the items file. A fault in a row costs only that row's order."""
+"""Reads each item's code, costs and parameters. A fault in a row costs only that item's order."""
 
-import difflib
 import re
 from collections import defaultdict
 from typing import Any
@@ -8,53 +7,76 @@ from typing import Any
 import numpy as np
 
 from fractile.errors import FractileError
-from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, OpenSupply, StatedParameters, StockItem
+from fractile.order_sheet.catalogue import UNKNOWN, location_key
+from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, StatedParameters, StockItem
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, rows_named
+from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, is_empty, rows_named
+from fractile.order_sheet.read.links import RATES, rates_in
 from fractile.schemas.parsing import parse
+from fractile.schemas.plan_options import PlanOptions
 from fractile.schemas.product import ProductTerms
 from fractile.sheets.decoding import WESTERN
 from fractile.sheets.grid import SheetError, echo, text_of
 from fractile.sheets.headings import Layout, normalised, says_percent
-from fractile.sheets.numbers import NumericCells, Unit, read_number, read_numbers
+from fractile.sheets.numbers import NumericCells, Unit, read_numbers
 from fractile.sheets.table import DataTable, is_total
 
-_LAYOUT = Layout("items", vocabulary.ITEMS, ("sku",), first_wins=frozenset({"description"}))
-
+STOCK_FIELDS = ("on_hand", "available", "reserved", "backordered", "unusable", "on_order")
+_NAMES = ("sku", "description", "location", "supplier", "unit_of_measure")
+_LIFECYCLE = ("lot", "expiry_date", "launch_date", "discontinued", "active", "stocked", "status", "item_type")
 _CHOICES = ("service_measure", "demand_type", "pay_for", "unmet_demand")
-_TEXTS = ("sku", "description", "confused_with", "substitute", *_CHOICES)
+_TEXTS = (*_NAMES, "confused_with", "substitute", *_CHOICES)
+_FIRST_WINS = frozenset({*_NAMES[1:], *_LIFECYCLE, *STOCK_FIELDS[1:-1], "lead_time_days"})
+_LAYOUT = Layout("items", vocabulary.FIELDS["items"], ("sku",), first_wins=_FIRST_WINS)
 _USUALLY_NEAR_ONE = (*TARGETS, *(f"{factor}_mean" for factor in FACTORS))
-_FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), "error_probability", "substitution_rate")
+_FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), *RATES.values(), "scrap_rate")
 # ERP systems write 0 for a limit that is not set.
-_UNSET_AT_ZERO = ("pack_size",)
-# A 0 in place of one of these would make an order far too large.
-_ESSENTIAL = ("on_hand", "unit_cost")
+_UNSET_AT_ZERO = ("pack_size", "review_days", "shelf_life_days", "scrap_rate", "min_order_value")
+_TERMS = tuple(ProductTerms.model_fields)
 _ROUNDED_CODE = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _LONGEST_SKU = 200
 # A printed total may be the sum of rounded cells.
 _TOTAL_TOLERANCE = 1e-3
-# How like a field's name an unread heading must be, by difflib's ratio, for the field to be suggested.
-_SIMILAR, _VERY_SIMILAR = 0.8, 0.9
 
 
-def read_items(file: ExportFile, most: int) -> list[StockItem]:
-    """An item for every row but a total."""
-    table = file.open([_LAYOUT])
+def read_items(file: ExportFile, options: PlanOptions, most: int) -> NumericCells:
+    """Fill `file.items` with an item for each code and location, and return the file's numbers for their stock."""
+    table = file.open([_LAYOUT], most_rows=most)
     if not len(table.codes):
         raise SheetError("It has headings and no items. Add a row for each product.", table.place(None))
     if len(table.codes) > most:
-        detail = f"{len(table.codes):,} items are past the limit of {most:,} (max_batch_items). Split the file."
+        detail = f"It has more than {most:,} items, which is the limit (max_batch_items). Split the file."
         raise SheetError(detail, code="limit_exceeded")
-    numbers = read_numbers(table, {at: _unit_of(name) for name, at in table.fields.items() if name not in _TEXTS})
-    _check_headings(file, numbers)
-    headings = {name: text_of(table.heading(column)) for name, column in table.fields.items()}
-    rows = range(len(table.codes) - _ends_in_total(file, numbers))
-    items = [_item(file, numbers, headings, row) for row in rows]
+    units = {at: _unit_of(name) for name, at in table.fields.items() if name not in (*_TEXTS, *_LIFECYCLE)}
+    numbers = read_numbers(table, units)
+    _apply_percent_headings(file, numbers)
+    headings = {name: file.heading(name) for name in table.fields}
+    groups = _rows_of_items(file, len(table.codes) - _ends_in_total(file, numbers))
+    file.items = items = [_item(file, numbers, headings, rows) for rows in groups]
+    file.item_of = np.full(len(table.codes), UNKNOWN)
+    file.item_of[[row for rows in groups for row in rows]] = np.repeat(range(len(groups)), list(map(len, groups)))
     for row in table.misaligned:
-        if row in rows:
-            items[row].faults["items"] = items[row].fault_in("", MISALIGNED, "invalid_cell")
+        if file.item_of[row] != UNKNOWN:
+            items[file.item_of[row]].faults["items"] = SheetError(MISALIGNED, table.place(row), "invalid_cell")
+    launches = file.days("launch_date", options)
+    for row in np.flatnonzero(~np.isnan(launches) & (file.item_of != UNKNOWN)).tolist():
+        items[file.item_of[row]].launch_day = int(launches[row])
     _check_codes(table, items)
-    return items
+    return numbers
+
+
+def _rows_of_items(file: ExportFile, count: int) -> list[list[int]]:
+    """Rows of one code and location are one item, if a lot or an expiry date tells them apart."""
+    if not (file.has("lot") or file.has("expiry_date")):
+        return [[row] for row in range(count)]
+    skus, locations = file.each("sku", text_of), file.each("location", lambda cell: location_key(text_of(cell)))
+    groups: dict[object, list[int]] = defaultdict(list)
+    for row in range(count):
+        groups[(skus[row], locations[row]) if skus[row] else row].append(row)
+    codes, merged = file.table.codes, []
+    for rows in groups.values():
+        merged += [rows] if len({codes[row].tobytes() for row in rows}) == len(rows) else [[row] for row in rows]
+    return merged
 
 
 def _unit_of(name: str) -> Unit:
@@ -65,8 +87,8 @@ def _unit_of(name: str) -> Unit:
     return Unit.DAYS if name.endswith("_days") else Unit.QUANTITY
 
 
-def _check_headings(file: ExportFile, numbers: NumericCells) -> None:
-    """Apply a percent sign in a heading to its column, and point out the columns that seem to be missing."""
+def _apply_percent_headings(file: ExportFile, numbers: NumericCells) -> None:
+    """Apply a percent sign in a heading to its column."""
     table = file.table
     for column, unit in numbers.units.items():
         if not says_percent(text_of(table.heading(column))):
@@ -91,24 +113,6 @@ def _check_headings(file: ExportFile, numbers: NumericCells) -> None:
                     f"cells or, for fractions, set the option columns to items.{name}={text_of(table.heading(column))}."
                 )
                 raise SheetError(detail, table.place(row, column), "ambiguous_file")
-    unread = {normalised(name): name for name in _LAYOUT.fields if name not in (*table.fields, *table.source.headings)}
-    unlike = []
-    for heading in file.reading["ignored_columns"][:200]:
-        stem = normalised(re.split(r"[(\[/]| per ", heading)[0])
-        alike = [own for own, name in unread.items() if any(re.fullmatch(each, stem) for each in _LAYOUT.fields[name])]
-        # Where a hint covers the heading, it is safer than the nearest spelling, which may be another field.
-        hinted = any(re.search(hint.words, stem) for hint in vocabulary.HINTS["items"])
-        if matches := alike or difflib.get_close_matches(stem, unread, 1, _VERY_SIMILAR if hinted else _SIMILAR):
-            setting = f"items.{unread[matches[0]]}={heading}"
-            file.warn(
-                "column_not_used",
-                f"{echo(heading)} is not read. If its unit is right, set the option columns to {setting}.",
-            )
-        else:
-            unlike.append(heading)
-    file.warn_of_unread(unlike)
-    if "onhand" in unread:
-        file.warn("no_stock_column", "No column is recognised as on_hand, so every item is taken to have no stock.")
 
 
 def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
@@ -124,52 +128,78 @@ def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
     return adds_up
 
 
-def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], row: int) -> StockItem:
-    table = file.table
-    texts = {name: text_of(table.cell(row, at)) for at, name in enumerate(headings) if name in _TEXTS}
-    item = StockItem(texts.pop("sku"), texts.pop("description", ""), table.place(row), headings)
-    given: dict[str, Any] = {
-        name: "_".join(re.findall(r"[^\W_]+", text.lower())) if name in _CHOICES else text
-        for name, text in texts.items()
-        if not (reading := read_number(text)).blank and not reading.unknown
-    }
-    for column, (name, value) in enumerate(zip(headings, numbers.values[row].tolist(), strict=True)):
-        if value == value and (value or name not in _UNSET_AT_ZERO):
-            given[name] = value
-        elif numbers.bad[row, column]:
-            item.faults.setdefault("items", numbers.fault(row, column))
-        elif name in _ESSENTIAL and numbers.unknown[row, column]:
-            item.fail(name, f"Write a number, or 0 for none; not {echo(table.cell(row, column))}.", "invalid_cell")
-        elif name in _ESSENTIAL or (numbers.unknown[row, column] and _unit_of(name) == Unit.MONEY):
-            item.warn("empty_cell", f"{name} has no value, and is taken as {'none' if 'recourse' in name else 0}.")
-    item.terms = {name: given.pop(name) for name in ProductTerms.model_fields if name in given}
+def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], rows: list[int]) -> StockItem:
+    item = StockItem("", "", file.table.place(rows[0]), headings)
+    given, *others = (_cells(file, numbers, item, row) for row in rows)
+    for other in others:
+        for name, value in other.items():
+            if given.setdefault(name, value) != value and name == "unit_of_measure":
+                item.fail(name, "Its lots are in several units. Write them in one.", "invalid_cell")
+            elif given[name] != value and name != "description" and not any(name in w.detail for w in item.warnings):
+                item.warn("lines_merged", f"Its lots differ in {name}, and the first is used.")
+    item.sku, item.description, item.location, item.supplier, item.unit = (given.pop(name, "") for name in _NAMES)
+    if "unit_cost" in headings and "unit_cost" not in given and not item.faults:
+        item.warn("empty_cell", "unit_cost has no value, and is taken as 0.")
+    # Under an ERP's own heading, a lead time of 0 is one that nobody has entered.
+    if given.get("lead_time_days") == 0 and normalised(headings["lead_time_days"]) != "leadtimedays":
+        del given["lead_time_days"]
+    if (scrap := given.pop("scrap_rate", None)) is not None:
+        if not 0 < scrap < 1:
+            item.fail("scrap_rate", "Write a share below 1, or add the percent sign: 0.1 or 10%.", "invalid_cell")
+        elif given.keys().isdisjoint(("yield_mean", "yield_offset_mean", "yield_offset_sd")):
+            given["yield_mean"] = 1 - scrap
+    item.terms = {name: given.pop(name) for name in _TERMS if name in given}
     try:
         item.stated = parse(StatedParameters, given)
     except FractileError as error:
         item.faults.setdefault("items", item.fault_from(error))
-    item.on_hand = item.terms.get("on_hand", 0.0)
-    if item.stated.on_order:
-        item.supply = OpenSupply(np.array([item.stated.on_order]), np.array([np.nan]), np.array([np.nan]))
-        item.terms["on_hand"] = item.terms.get("on_hand", 0.0) + item.stated.on_order
     if item.terms.get("max_order") == 0:
         item.warn("max_order_zero", "max_order is 0, so nothing can be ordered. For no limit, leave it empty.")
     return item
 
 
+def _cells(file: ExportFile, numbers: NumericCells, item: StockItem, row: int) -> dict[str, Any]:
+    """What one row states, apart from its stock. Its faults go to the item."""
+    table = file.table
+    given: dict[str, Any] = {}
+    for column, (name, value) in enumerate(zip(item.headings, numbers.values[row].tolist(), strict=True)):
+        if value == value:
+            if name not in STOCK_FIELDS and (value or name not in _UNSET_AT_ZERO):
+                given[name] = value
+        elif not table.codes[row, column] or name in _LIFECYCLE:
+            continue
+        elif name in _TEXTS:
+            text = text_of(table.cell(row, column))
+            if name in ("sku", "description", "location") or not is_empty(text):
+                given[name] = "_".join(re.findall(r"[^\W_]+", text.lower())) if name in _CHOICES else text
+        elif numbers.bad[row, column]:
+            if name not in RATES.values() or not rates_in(table.cell(row, column)):
+                item.faults.setdefault("items", numbers.fault(row, column))
+        elif numbers.unknown[row, column] and name in ("on_hand", "available", "unit_cost"):
+            # A 0 in place of one of these would make an order far too large.
+            if name != "available" or "on_hand" not in item.headings:
+                item.faults.setdefault("items", table.bad_cell(row, column, "Write a number, or 0 for none"))
+        elif numbers.unknown[row, column] and _unit_of(name) == Unit.MONEY:
+            item.warn("empty_cell", f"{name} has no value, and is taken as {'none' if 'recourse' in name else 0}.")
+    return given
+
+
 def _check_codes(table: DataTable, items: list[StockItem]) -> None:
     grid, rows_with = table.found.grid, defaultdict(list)
-    for row, item in enumerate(items):
-        rows_with[item.sku].append(table.row_numbers[row])
+    keys = [(item.sku, item.location and location_key(item.location)) for item in items]
+    for key, item in zip(keys, items, strict=True):
+        rows_with[key].append(item.place.row)
         if grid.encoding_guessed and grid.encoding not in (WESTERN, "utf-8") and not item.sku.isascii():
             detail = (
                 f"The code page is not marked, and {echo(item.sku)} is only its likeliest reading. If that is right, "
                 f"set the option encoding to {grid.encoding}; if not, to the file's code page."
             )
-            raise SheetError(detail, table.place(row, table.fields["sku"]), "ambiguous_file")
-    for item in items:
+            raise SheetError(detail, item.place._replace(column=item.headings["sku"]), "ambiguous_file")
+    for key, item in zip(keys, items, strict=True):
         if not item.sku or len(item.sku) > _LONGEST_SKU:
             item.fail("sku", f"Write the product's code, in at most {_LONGEST_SKU} characters.", "invalid_cell")
         elif _ROUNDED_CODE.fullmatch(item.sku) or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|UNCOMPUTED)", item.sku):
             item.fail("sku", "A spreadsheet has lost this code. Export it again, as text.", "invalid_cell")
-        elif len(rows_with[item.sku]) > 1:
-            item.fail("sku", f"The code is on {rows_named(rows_with[item.sku])}. Keep one row for it.", "duplicate_sku")
+        elif len(rows_with[key]) > 1:
+            remedy = "Keep one row for it, or tell the rows apart by a column location or lot."
+            item.fail("sku", f"The code is on {rows_named(rows_with[key])}. {remedy}", "duplicate_sku")

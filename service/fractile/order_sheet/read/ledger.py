@@ -1,62 +1,173 @@
-"""Tells the sales from the rest of a stock ledger or an order list, and which sign they bear."""
+"""Tells the sales from the rest of a stock ledger or an order list, which sign they bear, and what a credit undoes."""
 
-import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
-from fractile.order_sheet.read.export_file import ExportFile, rows_named
+from fractile.order_sheet.catalogue import UNKNOWN
+from fractile.order_sheet.read.export_file import ExportFile, rows_by_item, rows_named
+from fractile.order_sheet.read.periods import Ints
+from fractile.order_sheet.read.row_types import TypeColumn
 from fractile.schemas.plan_options import PlanOptions
-from fractile.sheets.grid import Place, SheetError, text_of
+from fractile.sheets.grid import Place, SheetError, echo
 from fractile.sheets.headings import normalised
 
-_CANCELLED = "cancell?ed|void(ed)?|deleted|storniert|quot(e|ation)"
-_SALE = "sales?(invoice|shipment|order|issue|receipt)?|invoice|shipment|(goods)?issue|verkauf"
-_OTHER_MOVE = (
-    r"purchase\w*|(goods)?receipt|transfer\w*|(positive|negative|stock|inventory)?adj(ustment|mt)?|output|scrap"
-    r"|writeoff|einkauf"
-)
-_RETURN = "(sales?|customer)?(return(order|receipt)?|credit(memo|note))|refund|gutschrift|retoure"
+STATUS_FIELDS = ("status", "fulfilment_status", "payment_status")
+TYPE_FIELDS = ("entry_type", "document_type")
+# Headings that as often hold a kind of product, or a state of the Union.
+_VAGUE = ("type", "state")
+# Few sellers take goods back later than this.
+_CREDIT_DAYS = 92
 
 
-def _matches(file: ExportFile, name: str, words: str) -> Bools:
-    if name not in file.table.fields:
-        return np.zeros(len(file.table.codes), np.bool_)
-    cells, which = file.table.distinct(name)
-    return np.array([bool(re.fullmatch(words, normalised(text_of(cell)))) for cell in cells], np.bool_)[which]
+class RowKinds(NamedTuple):
+    """`returns` are return documents, and `undone` rows whose status says returned. `typed` is a ledger's own word."""
+
+    no_sale: Bools
+    returns: Bools
+    undone: Bools
+    open_orders: Bools
+    typed: bool
 
 
-def _is_ledger(file: ExportFile) -> bool:
-    """In a shop's own export a "purchase" is a sale, so it is a stock move only in a file that also names sales."""
-    return bool(_matches(file, "entry_type", _SALE).any())
+def row_kinds(file: ExportFile, options: PlanOptions) -> RowKinds:
+    """A row is a sale only if each of its type and status columns allows that. An unknown value refuses the file."""
+    columns = [each for name in (*TYPE_FIELDS, *STATUS_FIELDS) if (each := _column(file, name, options))]
+
+    def rows(meaning: str, names: tuple[str, ...] = (*TYPE_FIELDS, *STATUS_FIELDS)) -> Bools:
+        found = np.zeros(file.item_of.size, np.bool_)
+        for column in columns:
+            if column.name in names and meaning in column.meanings:
+                found |= column.rows(meaning)
+        return found
+
+    cancelled = file.flags("cancelled")
+    no_sale = cancelled | rows("not_sale")
+    file.set_aside(file.table.row_numbers[cancelled].tolist(), "cancelled")
+    for column in columns:
+        column.report(file)
+    for column in columns:
+        if (unknown := column.rows("unknown") & ~no_sale & (file.item_of != UNKNOWN)).any():
+            known = column.rows("sale")
+            detail = (
+                f"It is not known whether these are sales: {column.counted(unknown)}. "
+                + (f"Known as sales: {column.counted(known)}. " if known.any() else "")
+                + "Set the option sales_types to all the values that are sales, or to VALUE=sale, VALUE=return or "
+                "VALUE=not_sale for each unknown one."
+            )
+            raise SheetError(
+                detail, file.table.place(int(unknown.argmax()), file.table.fields[column.name]), "ambiguous_file"
+            )
+        if (left_out := column.rows("not_sale") & ~cancelled).any():
+            detail = f"Not used, as no sales by {echo(column.heading)}: {column.counted(left_out)}."
+            file.warn("rows_not_used", f"{detail} The option sales_types can change that.")
+    typed = any(column.name in TYPE_FIELDS and "sale" in column.meanings for column in columns)
+    return RowKinds(no_sale, rows("return", TYPE_FIELDS), rows("return", STATUS_FIELDS), rows("open") & ~no_sale, typed)
 
 
-def rows_of_no_sale(file: ExportFile) -> Bools:
-    """The rows that are cancelled or move stock in another way, with a warning for each kind."""
-    cancelled = _matches(file, "status", _CANCELLED) | _matches(file, "entry_type", _CANCELLED)
-    moves = _matches(file, "entry_type", _OTHER_MOVE) & _is_ledger(file) & ~cancelled
-    file.set_aside(file.table.row_numbers[cancelled].tolist(), "cancelled or only quoted")
-    file.set_aside(file.table.row_numbers[moves].tolist(), "purchases, transfers or adjustments")
-    return cancelled | moves
+def _column(file: ExportFile, name: str, options: PlanOptions) -> TypeColumn | None:
+    if not file.has(name):
+        return None
+    column = TypeColumn.of(file, name, options)
+    words = [normalised(value) for value in column.values]
+    stated = set(map(normalised, options.meanings_for("sales")))
+    if column.is_foreign and normalised(column.heading) in _VAGUE and name not in file.source.headings:
+        file.leave_unread(name)
+        if normalised(column.heading) == "type" and len(words) > 1:
+            file.warn(
+                "status_assumed",
+                f"All rows are taken as sales, whatever their {echo(column.heading)}: "
+                f"{column.counted(column.rows('unknown'))}. If only some are, list those in the option sales_types.",
+            )
+        return None
+    if column.is_foreign and len(words) == 1:
+        file.warn(
+            "status_assumed", f"Every row has the {echo(column.heading)} {echo(column.values[0])}, taken as a sale."
+        )
+        column.take("unknown", "sale")
+    if "sale" not in column.meanings and "purchase" in set(words) - stated:
+        # In a shop's own export the customer purchases.
+        column.meanings[words.index("purchase")] = "sale"
+    if {normalised(entry) for entry in options.sales_types if "=" not in entry} & set(words):
+        for at, word in enumerate(words):
+            if word not in stated and column.meanings[at] not in ("return", "empty"):
+                column.meanings[at] = "not_sale"
+    column.take("cancelled", "not_sale")
+    column.take("movement", "not_sale")
+    return column
 
 
-def units_sold(file: ExportFile, quantities: Floats, options: PlanOptions, place: Callable[[int], Place]) -> Floats:
+def units_sold(
+    file: ExportFile, quantities: Floats, options: PlanOptions, place: Callable[[int], Place], kinds: RowKinds | None
+) -> Floats:
     """The quantities with sales above zero and returns below. `place` says where one of them stands."""
-    returns = _matches(file, "entry_type", _RETURN) if "entry_type" in file.table.fields else np.zeros(1, np.bool_)
-    above, below = (quantities > 0) & ~returns, (quantities < 0) & ~returns
+    plain = ~(kinds.returns | kinds.undone) if kinds else True
+    above, below = (quantities > 0) & plain, (quantities < 0) & plain
     sign = options.sales_sign
     if sign is None and below.sum() > above.sum():
-        if above.any() and not _is_ledger(file):
-            detail = (
-                "Most quantities are negative, as in a stock ledger, and this one could be a return or a delivery. "
-                "Remove any deliveries, and set the option sales_sign to negative, or else to positive."
-            )
-            raise SheetError(detail, place(int(above.argmax())), "ambiguous_file")
-        file.warn("sign_assumed", "The negative quantities are taken as sales. If not, set the option sales_sign.")
+        if not (kinds and kinds.typed):
+            if above.any():
+                detail = (
+                    "Most quantities are negative, as in a stock ledger, and this one could be a return or a delivery. "
+                    "Remove any deliveries, and set the option sales_sign to negative, or else to positive."
+                )
+                raise SheetError(detail, place(int(above.argmax())), "ambiguous_file")
+            file.warn("sign_assumed", "The negative quantities are taken as sales. If not, set the option sales_sign.")
         sign = "negative"
     sold = 0.0 - quantities if sign == "negative" else quantities
-    if (positive_returns := returns & (sold > 0)).any():
+    if kinds is None:
+        return sold
+    if (positive_returns := kinds.returns & (sold > 0)).any():
         rows = rows_named(file.table.row_numbers[positive_returns].tolist())
         file.warn("sign_assumed", f"Returns and credit notes are taken off the sales: {rows}.")
-    return np.where(positive_returns, -sold, sold)
+    # A status of "refunded" marks the sale itself, unless the item's refunds have rows of their own.
+    marked = kinds.undone & ~kinds.returns
+    undone = marked & (sold > 0) & ~np.isin(file.item_of, file.item_of[kinds.undone & ((sold < 0) | kinds.returns)])
+    file.set_aside(file.table.row_numbers[undone].tolist(), "refunded or returned")
+    return np.where(positive_returns, -sold, np.where(undone, 0.0, sold))
+
+
+def late_open_orders(file: ExportFile, kinds: RowKinds, days: Ints) -> Bools:
+    """An open order is demand on its day, but one dated after the last real sale must not stretch the history."""
+    real = ~kinds.open_orders & ~kinds.no_sale
+    if not kinds.open_orders.any() or not real.any():
+        return np.zeros(days.size, np.bool_)
+    late: Bools = kinds.open_orders & (days > days[real].max())
+    file.set_aside(file.table.row_numbers[late].tolist(), "open orders dated after the last sale")
+    if (counted := kinds.open_orders & ~late).any():
+        rows = rows_named(file.table.row_numbers[counted].tolist())
+        file.warn("status_assumed", f"Open orders count as demand: {rows}. The option sales_types can change that.")
+    return late
+
+
+def cancel_credits(file: ExportFile, sold: Floats, days: Ints) -> Bools:
+    """Take each credit off the latest sale of its size, or else off the latest larger one. Returns those credits."""
+    item_of, matched = file.item_of, np.zeros(sold.size, np.bool_)
+    credits = dict(rows_by_item(item_of, sold < 0))
+    if not credits:
+        return matched
+    elsewhere = []
+    for index, rows in rows_by_item(item_of, (sold > 0) & np.isin(item_of, list(credits))):
+        rows, own = rows[np.argsort(days[rows], kind="stable")], credits[index]
+        sale_days, sizes = days[rows], sold[rows].tolist()
+        spans = np.searchsorted(sale_days, [days[own] - _CREDIT_DAYS, days[own] + 1]).tolist()
+        for credit, start, end in zip(own.tolist(), *spans, strict=True):
+            size, recent = -float(sold[credit]), sizes[start:end][::-1]
+            back = (
+                recent.index(size)
+                if size in recent
+                else next((at for at, each in enumerate(recent) if each > size), -1)
+            )
+            if back >= 0:
+                sizes[end - 1 - back] -= size
+                matched[credit] = True
+                if sale_days[end - 1 - back] != days[credit]:
+                    elsewhere.append(credit)
+        sold[rows] = sizes
+    sold[matched] = 0
+    if elsewhere:
+        numbers = file.table.row_numbers[sorted(elsewhere)].tolist()
+        file.warn("lines_merged", f"Credits are taken off the earlier sales that they match: {rows_named(numbers)}.")
+    return matched

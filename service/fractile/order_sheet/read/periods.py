@@ -1,6 +1,7 @@
 """Turns the dates of a sales file into a run of days, weeks or months."""
 
 import datetime
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.order_sheet.item import DAYS_IN
-from fractile.order_sheet.read.export_file import ExportFile
+from fractile.order_sheet.read.export_file import EPOCH, ExportFile
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import Place, SheetError
+from fractile.sheets.headings import normalised
 
 Ints = NDArray[np.intp]
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 # Dates are weekly if, among at least this many gaps, this share are of seven days.
 _FEWEST_GAPS, _WEEKLY_SHARE = 10, 0.8
 # Dates beyond a long gap are strays if they are at most this share of all dates.
@@ -26,17 +27,29 @@ _STRAY_GAP_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Calendar:
-    """`length` periods, the first of which holds the day `first`. Days are ordinals."""
+    """`length` periods, the first of which holds the day `first`. Days are ordinals.
+
+    A week's date is its first day, unless it is `dated_at_end`.
+    """
 
     period: str
     first: int
     last: int
+    dated_at_end: bool = False
 
     def index(self, days: Ints) -> Ints:
         """Each day's period, counted from 0. A week's date may have moved a little for a holiday."""
         if self.period == "month":
             return _months(days) - _months(np.array(self.first))
         return (days - self.first + 3) // 7 if self.period == "week" else days - self.first
+
+    def start_of(self, period: int) -> int:
+        """The first day of a period, as a numpy day number."""
+        if self.period == "month":
+            return int(
+                np.datetime64(int(_months(np.array(self.first))) + period, "M").astype("datetime64[D]").astype(int)
+            )
+        return self.first - EPOCH + (7 * period - 6 * self.dated_at_end if self.period == "week" else period)
 
     @property
     def length(self) -> int:
@@ -45,7 +58,7 @@ class Calendar:
 
 
 def _months(days: Ints) -> Ints:
-    return (days - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.intp)
+    return (days - EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.intp)
 
 
 def _date(day: int) -> datetime.date:
@@ -66,7 +79,8 @@ def calendar_of(file: ExportFile, dates: Ints, options: PlanOptions, place: Call
     period = _period(file, days, options, place)
     if period == "week":
         start, end = days[0] - (days[0] - start) // 7 * 7, days[-1] + (end - days[-1]) // 7 * 7
-    calendar = Calendar(period, int(start), int(end))
+    dated_at_end = file.has("date") and re.search(r"end(ing|date)?$", normalised(file.heading("date"))) is not None
+    calendar = Calendar(period, int(start), int(end), dated_at_end)
     file.reading.update(period=period, periods=calendar.length, first_date=str(_date(start)), last_date=str(_date(end)))
     return calendar
 

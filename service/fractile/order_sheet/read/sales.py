@@ -1,18 +1,20 @@
 """Reads the sales file, in any of its three layouts, into each item's sales by period."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from fractile.estimation.fit import Bools, Floats
+from fractile.estimation.fit import Bools
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
-from fractile.order_sheet.item import SalesHistory
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIndices, listing, rows_by_item
-from fractile.order_sheet.read.ledger import rows_of_no_sale, units_sold
-from fractile.order_sheet.read.periods import Calendar, Ints, calendar_of
+from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIndices, listing
+from fractile.order_sheet.read.histories import SalesFigures, give_histories
+from fractile.order_sheet.read.ledger import cancel_credits, late_open_orders, row_kinds, units_sold
+from fractile.order_sheet.read.locations import fail_unlocated, match_locations
+from fractile.order_sheet.read.periods import Ints, calendar_of
 from fractile.order_sheet.read.row_dates import WRITE_A_DATE, read_row_dates
+from fractile.order_sheet.read.units import to_stock_units, unit_fault
+from fractile.order_sheet.read.unread import judge_unread
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.grid import Cell, Place, SheetError, echo
@@ -20,40 +22,27 @@ from fractile.sheets.headings import Layout
 from fractile.sheets.numbers import NumericCells, Unit, read_numbers
 from fractile.sheets.table import DataTable
 
-_FIRST_WINS = frozenset({"status", "entry_type", "unit_of_measure"})
+_FIRST_WINS = frozenset(vocabulary.FIELDS["sales"]) - {"sku", "date", "quantity", "stocked_out"}
+_FIGURES = ("quantity", "quantity_in", "returned_quantity", "conversion_factor")
 _IF_WIDE = "If the file has a column for each product, head each with its sku from the items file."
-
-
-class SalesFigures(NamedTuple):
-    """Sales figures in long form, each with its item and day, whatever the file's layout.
-
-    `dates` has a day for each dated row or column of the file, and `place` says where a day is written. `numbered` is
-    the period, where the file numbers its periods and has no dates.
-    """
-
-    item_of: ItemIndices
-    days: Ints
-    quantities: Floats
-    empty: Bools
-    stocked_out: Bools
-    dates: Ints
-    place: Callable[[int], Place]
-    numbered: str | None = None
 
 
 def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> None:
     """Give each item its sales."""
-    by_date, by_sku = ({name: vocabulary.SALES[name]} for name in ("date", "sku"))
+    fields = vocabulary.FIELDS["sales"]
+    by_date, by_sku = {"date": fields["date"]}, {name: fields[name] for name in ("sku", "location")}
     layouts = [
         Layout(
             "long",
-            vocabulary.SALES,
+            fields,
             ("sku", "date", "quantity"),
             _FIRST_WINS,
             by_content={"date": looks_like_date},
             hint=_IF_WIDE,
         ),
-        Layout("transposed", by_sku, ("sku",), pivoted=_heads_a_period, by_content={"sku": catalogue.knows}),
+        Layout(
+            "transposed", by_sku, ("sku",), _FIRST_WINS, pivoted=_heads_a_period, by_content={"sku": catalogue.knows}
+        ),
         Layout(
             "wide",
             by_date,
@@ -65,25 +54,18 @@ def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> 
     table = file.open(layouts, catalogue.codes)
     layout = file.reading["layout"] = table.found.header.layout.name
     figures = {"long": _long, "wide": _wide, "transposed": _transposed}[layout](file, catalogue, options)
+    judge_unread(file, suggest=layout != "wide")
     dates = np.unique(figures.dates[figures.dates != NO_DATE])
     if not dates.size or (figures.item_of == UNKNOWN).all():
         file.warn("no_history", "It has no sales of any item.")
         return
-    file.warn_of_unread(file.reading["ignored_columns"])
     if figures.numbered and (options.sales_from or options.sales_to):
         raise SheetError("It has no dates. Leave out the options sales_from and sales_to.", code="invalid_request")
     options = options.model_copy(update={"period": figures.numbered or options.period})
     calendar = calendar_of(file, dates, options, figures.place)
     if figures.numbered:
         del file.reading["first_date"], file.reading["last_date"]
-    _total_by_period(file, figures, calendar, options)
-    if layout == "long":
-        none = np.zeros(0, np.intp)
-        for item in catalogue.items:
-            if item.sales is None:
-                item.sales = SalesHistory(
-                    none, np.zeros(0), none > 0, calendar.length, calendar.period, calendar.first - 719163
-                )
+    give_histories(file, catalogue, figures, calendar, options)
 
 
 def _heads_a_period(heading: Cell, below: Cell) -> bool:
@@ -93,15 +75,47 @@ def _heads_a_period(heading: Cell, below: Cell) -> bool:
 def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> SalesFigures:
     days, totals, place, numbered = read_row_dates(file, options, catalogue.codes)
     table = file.table
-    column, skipped = table.fields["quantity"], totals | rows_of_no_sale(file)
-    item_of = file.item_of = np.where(skipped, UNKNOWN, file.match_items(catalogue))
-    numbers = read_numbers(table, {column: Unit.QUANTITY}, skipped)
+    file.item_of = np.where(totals, UNKNOWN, file.match_items(catalogue))
+    kinds = row_kinds(file, options)
+    skipped = totals | kinds.no_sale | late_open_orders(file, kinds, days)
+    if options.as_of and not numbered:
+        later = ~skipped & (days >= options.as_of.toordinal())
+        file.set_aside(table.row_numbers[later].tolist(), "they are not dated before as_of")
+        skipped |= later
+    units = {table.fields[name]: Unit.QUANTITY for name in _FIGURES if file.has(name)}
+    units |= {table.fields["stockout_days"]: Unit.DAYS} if file.has("stockout_days") else {}
+    numbers = read_numbers(table, units, skipped)
+    quantity, came_in, returned, factors, days_out = (
+        numbers.values[:, table.fields[name]] if file.has(name) else np.broadcast_to(np.nan, days.shape)
+        for name in (*_FIGURES, "stockout_days")
+    )
+    if (inward := (np.abs(came_in) > 0) & ~(np.abs(quantity) > 0)).any() and kinds.typed:
+        # What comes in on a sale's own kind of document is a return.
+        quantity, kinds = np.where(inward, came_in, quantity), kinds._replace(returns=kinds.returns | inward)
+    elif file.has("quantity_in") and not kinds.typed:
+        file.warn("status_assumed", "All that went out is taken as sold, as no column says which rows are sales.")
+        skipped |= inward
+    file.item_of = np.where(skipped, UNKNOWN, file.item_of)
+    _locate(file, catalogue)
     file.add_cell_faults("date", days == NO_DATE, WRITE_A_DATE)
     file.check_numbers(numbers)
-    file.check_units()
-    stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout"))
-    sold = units_sold(file, numbers.values[:, column], options, lambda row: table.place(row, column))
-    return SalesFigures(item_of, days, sold, _empty(numbers)[:, column], stocked_out, days, place, numbered)
+    factor, unconverted = to_stock_units(file, "quantity", factors, ~skipped)
+    file.add_row_faults(unconverted, lambda row: unit_fault(file, row))
+    stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout")) | (days_out > 0)
+    column = table.fields["quantity"]
+    sold = units_sold(file, quantity, options, lambda row: table.place(row, column), kinds)
+    if file.has("returned_quantity"):
+        sold = np.where(sold < 0, sold, sold - np.abs(np.nan_to_num(returned)))
+    sold = sold * factor
+    skipped |= cancel_credits(file, sold, days)
+    item_of, empty = np.where(skipped, UNKNOWN, file.item_of), _empty(numbers, column) & np.isnan(sold)
+    days_out = np.nan_to_num(days_out) if file.has("stockout_days") else None
+    return SalesFigures(item_of, days, sold, empty, stocked_out, days[~skipped], place, numbered, days_out)
+
+
+def _locate(file: ExportFile, catalogue: Catalogue) -> None:
+    unlocated = match_locations(file, catalogue)
+    fail_unlocated(file, catalogue, np.unique(file.item_of[unlocated]).tolist())
 
 
 def _wide(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> SalesFigures:
@@ -115,6 +129,7 @@ def _wide(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     for row in np.flatnonzero(undated & ~remarks)[:1]:
         raise table.bad_cell(row, table.fields["date"], WRITE_A_DATE)
     item_of = catalogue.match([table.heading(column) for column in table.pivoted], "sales")
+    fail_unlocated(file, catalogue, [at for at in item_of.tolist() if len(catalogue.locations.get(at, ())) > 1])
     numbers, seen = _pivoted_numbers(table, totals), set()
     for column, index in zip(table.pivoted, item_of.tolist(), strict=True):
         if index != UNKNOWN and index in seen:
@@ -138,7 +153,9 @@ def _transposed(file: ExportFile, catalogue: Catalogue, options: PlanOptions) ->
         raise SheetError(f"{WRITE_A_DATE}, not {echo(headings[index])}.", place(index), "invalid_cell")
     if unread := [echo(heading) for heading in file.reading["ignored_columns"] if any(map(str.isdigit, heading))]:
         file.warn("column_not_used", f"These headings are no dates, and are not read: {listing(unread)}.")
-    item_of, numbers = file.match_items(catalogue), _pivoted_numbers(table)
+    file.match_items(catalogue)
+    _locate(file, catalogue)
+    item_of, numbers = file.item_of, _pivoted_numbers(table)
     file.check_numbers(numbers)
     return _unpivot(
         file, numbers, item_of[:, None], days[None, :], lambda day: place(int((days == day).argmax())), options
@@ -149,8 +166,8 @@ def _pivoted_numbers(table: DataTable, skipped: Bools | None = None) -> NumericC
     return read_numbers(table, dict.fromkeys(table.pivoted, Unit.QUANTITY), skipped)
 
 
-def _empty(numbers: NumericCells) -> Bools:
-    return np.isnan(numbers.values) & ~numbers.unknown & ~numbers.bad
+def _empty(numbers: NumericCells, columns: int | slice) -> Bools:
+    return np.isnan(numbers.values[:, columns]) & ~numbers.unknown[:, columns] & ~numbers.bad[:, columns]
 
 
 def _unpivot(
@@ -163,56 +180,8 @@ def _unpivot(
 ) -> SalesFigures:
     """The cells of a table with items along one side and dates along the other."""
     first = numbers.table.pivoted.start
-    columns = np.broadcast_arrays(item_of, days, numbers.values[:, first:], _empty(numbers)[:, first:])
+    columns = np.broadcast_arrays(item_of, days, numbers.values[:, first:], _empty(numbers, slice(first, None)))
     item, day, quantity, empty = (column.ravel() for column in columns)
     width = len(numbers.table.pivoted)
-    sold = units_sold(file, quantity, options, lambda cell: file.table.place(cell // width, first + cell % width))
+    sold = units_sold(file, quantity, options, lambda cell: file.table.place(cell // width, first + cell % width), None)
     return SalesFigures(item, day, sold, empty, np.zeros(day.size, np.bool_), days.ravel(), place)
-
-
-def _total_by_period(file: ExportFile, figures: SalesFigures, calendar: Calendar, options: PlanOptions) -> None:
-    is_pivot, length = file.reading["layout"] != "long", calendar.length
-    periods = calendar.index(figures.days)
-    ours = (figures.item_of != UNKNOWN) & (figures.days != NO_DATE)
-    used = ours & (periods >= 0) & (periods < length)
-    if outside := int((ours & ~used).sum()):
-        file.warn("rows_not_used", f"{outside:,} sales figures lie outside sales_from and sales_to.")
-    # A pivot table leaves its zeros empty. A file that writes zeros means something else by an empty cell.
-    blank = options.blank_sales or ("zero" if is_pivot and not (figures.quantities == 0).any() else "unknown")
-    quantities = np.where(figures.empty & (blank == "zero"), 0.0, figures.quantities)
-    if options.blank_sales is None and blank == "zero":
-        for index, rows in rows_by_item(figures.item_of, used & figures.empty):
-            detail = f"{rows.size} empty sales cells count as zero. If they are unknown, set the option blank_sales."
-            file.items[index].warn("empty_cell", detail)
-    unknown_periods = _missing_periods(file, figures, calendar, options) if is_pivot else np.zeros(0, np.intp)
-
-    keys, which = np.unique(figures.item_of[used] * length + periods[used], return_inverse=True)
-    totals = np.bincount(which, quantities[used], keys.size)
-    stocked_out = np.bincount(which, figures.stocked_out[used], keys.size) > 0
-    for index, rows in rows_by_item(keys // length, np.ones(keys.size, np.bool_)):
-        item, sold = file.items[index], totals[rows]
-        if (unknown := int(np.isnan(sold).sum())) and "sales" not in item.faults:
-            item.warn("empty_cell", f"The sales of {unknown} periods have no value, and those periods are left out.")
-        if returns := int((sold < 0).sum()):
-            item.warn("negative_sales", f"Returns exceed sales in {returns} periods, which count as zero.")
-        item.sales = SalesHistory(
-            np.append(keys[rows] % length, unknown_periods),
-            np.append(np.maximum(sold, 0), unknown_periods * np.nan),
-            np.append(stocked_out[rows], unknown_periods < 0),
-            length,
-            calendar.period,
-            calendar.first - 719163,
-            np.zeros(rows.size + unknown_periods.size),
-        )
-
-
-def _missing_periods(file: ExportFile, figures: SalesFigures, calendar: Calendar, options: PlanOptions) -> Ints:
-    """In a layout with a line for each date: warn of dates repeated or missing, and return those left unknown."""
-    listed = calendar.index(figures.dates[figures.dates != NO_DATE])
-    if repeated := listed.size - np.unique(listed).size:
-        file.warn("repeated_dates", f"{repeated:,} dates repeat a {calendar.period}, and their sales are added up.")
-    missing = np.setdiff1d(np.arange(calendar.length), listed)
-    if missing.size and options.blank_sales is None:
-        detail = f"{missing.size:,} {calendar.period}s are not listed, and count as without sales."
-        file.warn("sales_gap", f"{detail} If they are unknown, set the option blank_sales.")
-    return missing if options.blank_sales == "unknown" else missing[:0]

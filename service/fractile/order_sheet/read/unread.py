@@ -1,0 +1,140 @@
+"""Judges the columns that were not read, by their words and their values."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+
+from fractile.order_sheet.read.export_file import ExportFile, is_empty
+from fractile.order_sheet.read.vocabulary import FIELDS, HINTS, WORDS, is_harmless, meaning_of
+from fractile.sheets.dates import looks_like_date
+from fractile.sheets.grid import Cell, echo, text_of
+from fractile.sheets.headings import normalised
+from fractile.sheets.numbers import read_number
+
+_MOST_COLUMNS, _ROWS_SAMPLED, _VALUES_SAMPLED = 200, 5000, 50
+# How like a field's name a heading must be, by difflib's ratio, to be a slip of the pen.
+_SIMILAR = 0.9
+_TEXT_FIELDS = ("location", "status", "unit_of_measure")
+_DATE_FIELDS = ("expiry_date", "due_date")
+_FLAG_FIELDS = ("cancelled", "discontinued")
+# A second column of these kinds may add to the first. A second price or stock figure is only another view of it.
+_MAY_REPEAT = ("reserved", "unusable", "on_order", "cancelled", "discontinued")
+# A file that has the second field has no need of the first.
+_COVERED_BY = {"on_hand": "available", "selling_price": "shortage_cost", "stockout_days": "stocked_out"}
+# The values that show a column to be a status, whatever its heading.
+_TELLING = {
+    "sales": ("cancelled", "return", "movement"),
+    "receipts": ("cancelled", "open"),
+    "items": ("discontinued", "service"),
+}
+_STATUS_FIELDS = {
+    "sales": ("status", "entry_type", "document_type", "fulfilment_status"),
+    "items": ("status", "item_type"),
+}
+
+
+def judge_unread(file: ExportFile, suggest: bool = True) -> None:
+    """List the unread columns, with a warning for each that may hold something that would change an order."""
+    headings: list[str] = file.reading["ignored_columns"]
+    file.reading["unread_columns"] = listed = [{"heading": heading} for heading in headings]
+    if not headings or not suggest:
+        return
+    found = file.table.found
+    rows = list(islice(found.grid.rows(), found.row, found.row + _ROWS_SAMPLED))
+    position = {text_of(cell): at for at, cell in enumerate(found.header.cells)}
+    role, settled = file.source.name, {column["field"] for column in file.reading["columns"]} | {*file.source.headings}
+    for column in listed[:_MOST_COLUMNS]:
+        heading, at = column["heading"], position[column["heading"]]
+        cells = dict.fromkeys(row[at] for row in rows if at < len(row))
+        values = list(islice((cell for cell in cells if not _says_nothing(cell)), _VALUES_SAMPLED))
+        if not values and len(rows) < _ROWS_SAMPLED:
+            continue
+        word = normalised(heading)
+        hints = [hint for hint in HINTS[role] if not any(re.match(hint.unless, name) for name in settled)]
+        advice = next((hint.advice for hint in hints if re.search(hint.words, word)), None)
+        name = _by_values(role, values, settled)
+        if not name and not is_harmless(role, heading):
+            name = _by_name(role, heading, settled) or (None if advice else _by_words(file, word, values, settled))
+        elif not name:
+            continue
+        if name:
+            column["suggested_field"] = name
+            also = f", in place of {echo(file.heading(name))}" if file.has(name) and name in settled else ""
+            advice = f"If it holds {name}, in the right unit, set the option columns to {role}.{name}={heading}{also}."
+        if advice:
+            file.warn("column_not_used", f"{echo(heading)} is not read. {advice}")
+
+
+def _says_nothing(cell: Cell) -> bool:
+    return (
+        is_empty(cell)
+        or read_number(cell).point == 0
+        or read_number(cell).comma == 0
+        or meaning_of("flags", text_of(cell)) == "no"
+    )
+
+
+def _is_number(cell: Cell) -> bool:
+    number = read_number(cell)
+    return not np.isnan(np.fmax(number.point, number.comma))
+
+
+def _most(fits: Sequence[bool]) -> bool:
+    return 2 * sum(fits) >= len(fits)
+
+
+def _free_status(role: str, settled: set[str]) -> str:
+    return next((name for name in _STATUS_FIELDS.get(role, ()) if name not in settled), "status")
+
+
+def _by_values(role: str, values: list[Cell], settled: set[str]) -> str | None:
+    """Words such as "cancelled" or "box" give a column away. Numbers could be anything."""
+    texts = [text_of(cell) for cell in values if not _is_number(cell)]
+    if not texts or role == "counts":
+        return None
+    meanings = [meaning_of(role, text) for text in texts]
+    if _most([meaning is not None for meaning in meanings]) and set(meanings) & set(_TELLING[role]):
+        return _free_status(role, settled)
+    units = [meaning_of("units", text) for text in texts]
+    if role != "items" and "unit_of_measure" not in settled and all(units) and "pack" in units:
+        return "unit_of_measure"
+    return None
+
+
+def _by_name(role: str, heading: str, settled: set[str]) -> str | None:
+    """A field's heading with a unit after it, or misspelt."""
+    stem = normalised(re.split(r"[(\[/]| per ", heading)[0])
+    free = {normalised(name): name for name in FIELDS[role] if name not in settled and name not in ("order", "lot")}
+    alike = [own for own, name in free.items() if any(re.fullmatch(each, stem) for each in FIELDS[role][name][:1])]
+    matches = alike or difflib.get_close_matches(stem, free, 1, _SIMILAR)
+    return free[matches[0]] if matches else None
+
+
+def _by_words(file: ExportFile, word: str, values: list[Cell], settled: set[str]) -> str | None:
+    role = file.source.name
+    numeric, dated = _most([*map(_is_number, values)]), _most([*map(looks_like_date, values)])
+    flagged = all(meaning_of("flags", text_of(cell)) or read_number(cell).point == 1 for cell in values)
+    for name, words in WORDS.items():
+        if name not in FIELDS[role] or not words.search(word):
+            continue
+        if name in _TEXT_FIELDS:
+            # One location, unit or status throughout tells no row from another.
+            fits = not dated and len(values) > 1 and (name != "unit_of_measure" or not numeric)
+        elif name in _FLAG_FIELDS:
+            fits = flagged or dated or not numeric
+        else:
+            fits = dated if name in _DATE_FIELDS else (numeric and not dated) or name.endswith("_days")
+        if not fits:
+            continue
+        if name == "status":
+            return (
+                None
+                if all(meaning_of(role, text_of(cell)) for cell in values if role != "counts")
+                else _free_status(role, settled)
+            )
+        covered = name in settled or _COVERED_BY.get(name) in settled
+        return name if not covered or (name in _MAY_REPEAT and name not in file.source.headings) else None
+    return None

@@ -1,0 +1,108 @@
+"""The headings and values that ERP systems export, merged from every TOML file in this folder.
+
+All text is compared as `sheets.headings.normalised` leaves it: lower case, letters and digits only, with "quantity" as
+"qty" and "number" as "no". FILE is items, sales, receipts, counts or all. Every table is optional.
+
+    [patterns.FILE]        field = regular expressions for a whole heading, best first. {name} is one of [parts]
+    [headings.FILE]        field = headings as they are exported, best first, after the patterns
+    [fallbacks.FILE]       field = regular expressions for vague headings, tried last
+    [values.KIND]          meaning = cells as they are exported. KIND is sales, receipts, items, units or flags
+    [value_patterns.KIND]  meaning = regular expressions for a whole cell
+    [words]                field = regular expressions that suggest the field, anywhere in an unread heading
+    [harmless]             FILE = headings that cannot change an order; [harmless_patterns] has parts of such headings
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from functools import lru_cache
+from importlib.resources import files
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from fractile.schemas.plan_options import FILE_ROLES
+from fractile.sheets.headings import normalised
+
+_SOURCES = [
+    tomllib.loads(path.read_text("utf-8"))
+    for path in sorted(files(__name__).iterdir(), key=lambda path: (path.name != "english.toml", path.name))
+    if path.name.endswith(".toml")
+]
+_GENERAL = _SOURCES[0]
+
+
+class Hint(NamedTuple):
+    """Advice for an unread heading that holds one of the `words`, `unless` the name of a field read starts so."""
+
+    words: str
+    unless: str
+    advice: str
+
+
+def _lists(table: str, role: str, name: str) -> Iterator[list[str]]:
+    for source in _SOURCES:
+        for scope in ("all", role):
+            yield source.get(table, {}).get(scope, {}).get(name, [])
+
+
+def _expanded(pattern: str) -> str:
+    return re.sub(r"\{([a-z_]+)\}", lambda part: _expanded(_GENERAL["parts"][part[1]]), pattern)
+
+
+def _ranked(role: str, name: str) -> tuple[str, ...]:
+    """A field's patterns, best first. The n-th entries of all the files share a rank."""
+    ranks = []
+    for table, spell in (("patterns", _expanded), ("headings", normalised), ("fallbacks", _expanded)):
+        for entries in zip_longest(*_lists(table, role, name)):
+            ranks.append("|".join(dict.fromkeys(spell(entry) for entry in entries if entry)))
+    return tuple(filter(None, ranks))
+
+
+def _merged(table: str, name: str) -> list[Any]:
+    return [entry for source in _SOURCES for entry in source.get(table, {}).get(name, [])]
+
+
+FIELDS = {
+    role: {name: _ranked(role, name) for scope in ("all", role) for name in _GENERAL["patterns"][scope]}
+    for role in map(str, FILE_ROLES)
+}
+DATE_PARTS = {name: _ranked("date_parts", name) for name in _GENERAL["patterns"]["date_parts"]}
+HINTS = {role: [Hint(**hint) for hint in _merged("hints", role)] for role in FIELDS}
+WORDS = {name: re.compile("|".join(_merged("words", name))) for name in _GENERAL["words"]}
+_HARMLESS = {role: set(map(normalised, _merged("harmless", "all") + _merged("harmless", role))) for role in FIELDS}
+_HARMLESS_PARTS = re.compile("|".join(_merged("harmless_patterns", "all")))
+
+
+def _values(kind: str) -> list[tuple[str, re.Pattern[str]]]:
+    return [
+        (meaning, re.compile("|".join(map(spell, entries))))
+        for source in _SOURCES
+        for table, spell in (("values", normalised), ("value_patterns", str))
+        for meaning, entries in source.get(table, {}).get(kind, {}).items()
+    ]
+
+
+_VALUES = {kind: _values(kind) for kind in ("sales", "receipts", "items", "units", "flags")}
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(kind: str, text: str) -> str | None:
+    """What a cell means in a column of one kind, if that is known."""
+    word = normalised(text)
+    return next((meaning for meaning, pattern in _VALUES[kind] if word and pattern.fullmatch(word)), None)
+
+
+def is_harmless(role: str, heading: str) -> bool:
+    """Whether a heading is known to hold nothing that could change an order."""
+    word = normalised(heading)
+    return word in _HARMLESS[role] or _HARMLESS_PARTS.search(word) is not None
+
+
+@lru_cache(maxsize=4096)
+def unit_named(text: str) -> str:
+    """One spelling for each unit of measure."""
+    if meaning_of("units", text) == "piece":
+        return "piece"
+    word = normalised(text)
+    spellings: dict[str, str] = _GENERAL["same_unit"]
+    return next((unit for unit, pattern in spellings.items() if re.fullmatch(pattern, word)), word.removesuffix("s"))
