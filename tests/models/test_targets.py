@@ -83,7 +83,7 @@ def test_plain_order_misses_the_target_and_so_saves_money():
 
 def test_baseline_is_left_out_when_only_a_surplus_reaches_the_target():
     solution = aim("random_yield", constant(100), "fill_rate", 0.99, {"max_order": 90}, yield_factor=constant(1.2))
-    assert ("baseline" not in solution, codes(solution)) == (True, ["no_baseline"])
+    assert ("baseline" not in solution, codes(solution)) == (True, ["fractional_order", "no_baseline"])
 
 
 @pytest.mark.parametrize("measure", ["fill_rate", "in_stock_probability"])

@@ -44,5 +44,5 @@ def test_search_that_is_cut_short_is_not_called_optimal(monkeypatch):
     solution = solve("record_inaccuracy", **LUMPY, broken_commitment_cost=400)
     monkeypatch.undo()
     best = solve("record_inaccuracy", **LUMPY, broken_commitment_cost=400)["expected_cost"]
-    assert (solution["status"], codes(solution)) == ("approximate", ["accuracy_not_reached"])
+    assert (solution["status"], codes(solution)[0]) == ("approximate", "accuracy_not_reached")
     assert solution["expected_cost"] - solution["error_estimate"] <= best

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from fractile import SubstitutionRequest
+from fractile.models.substitution import problem_of
 from fractile.solver.substitution import search
 from tests import reference
 from tests.problems import constant, empirical, normal, quantities, solve, uniform
@@ -111,3 +113,18 @@ def test_baseline_of_a_split_total_uses_each_marginal():
     baseline = equal_products(0.7, constant(100), uniform(0.2, 0.7))["baseline"]
     assert baseline["quantities"] == pytest.approx([57.5, 67.5])
     assert "cost_of_errors" not in baseline
+
+
+@pytest.mark.parametrize("rates", [(0.1, 1), (1, 1), (0.4, 0.7)])
+def test_the_curvature_under_a_split_total_is_the_change_of_the_slope(rates):
+    products = [{"holding_cost": 1, "shortage_cost": 4 + 3 * at, "substitution_rate": r} for at, r in enumerate(rates)]
+    split = {"total_demand": {"type": "gamma", "mean": 100, "sd": 30}, "first_share": uniform(0.2, 0.7)}
+    cost = problem_of([SubstitutionRequest(products=products, **split)])._cost()
+    order, step = np.array([[55.0], [60.0]]), 1e-3
+    with np.errstate(all="ignore"):
+        changes = [
+            cost.evaluate(order + step * way) - cost.evaluate(order - step * way) for way in np.eye(2)[..., None]
+        ]
+        curvatures = cost.evaluate(order)[3:, 0]
+    expected = np.array([changes[0][1, 0], changes[0][2, 0], changes[1][2, 0]]) / (2 * step)
+    assert curvatures == pytest.approx(expected, rel=1e-4)

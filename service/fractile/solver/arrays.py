@@ -20,7 +20,9 @@ class Batch:
     def take(self, rows: Ints) -> Self:
         """The problems at `rows`, which may repeat."""
         taken = object.__new__(type(self))
-        taken.__dict__.update({name: _take(value, rows) for name, value in self.__dict__.items()})
+        fields = taken.__dict__
+        for name, value in self.__dict__.items():  # Arrays first: this loop is a tenth of a lone request's time.
+            fields[name] = value.take(rows, -1) if type(value) is np.ndarray else _take(value, rows)
         return taken
 
 

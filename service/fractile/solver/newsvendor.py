@@ -46,6 +46,11 @@ class Newsvendor(SingleProduct):
     def worst_stock(self, order: Floats) -> Floats:
         return self.item.on_hand + order
 
+    def cost(self, quantity: Floats) -> Floats:
+        item, unmet = self.item, self.demand.loss(self.item.on_hand + quantity[0])
+        leftover = expected_leftover(item.on_hand + quantity[0], self.demand.mean, unmet)
+        return item.unit_cost * quantity[0] + item.leftover_cost * leftover + item.unmet_cost * unmet
+
     def assess(self, quantity: Floats) -> Assessment:
         unmet, chance_short = self.shortfall(quantity[0])
         leftover = expected_leftover(self.item.on_hand + quantity, self.demand.mean, unmet)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -78,10 +79,15 @@ class SinglePeriod(Batch, ABC):
 
     def rounding(self, quantity: Floats) -> Floats:
         """The rounding error of a cost that comes from subtracting stocks and demands of this size."""
-        sizes = self.mean_demand + quantity
-        rates = (item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items)
-        size = sizes.sum(axis=0) + sum(np.abs(item.on_hand) for item in self.items)
-        return ROUNDING * size * sum(rates)
+        stock, rate = self._stock_and_rate
+        return ROUNDING * ((self.mean_demand + quantity).sum(axis=0) + stock) * rate
+
+    @cached_property
+    def _stock_and_rate(self) -> tuple[Floats, Floats]:
+        """The size of all stocks together, and the money per unit that multiplies their rounding."""
+        stocks = [np.abs(item.on_hand) for item in self.items]
+        rates = [item.mismatch_cost + np.abs(item.leftover_cost) for item in self.items]
+        return sum(stocks[1:], stocks[0]), sum(rates[1:], rates[0])
 
     def is_approximate(self, quantity: Floats, cost: Floats, error: Floats) -> Bools:
         """Whether a bound on the `error` of an order's cost is too wide for the promised `ACCURACY`."""

@@ -12,6 +12,7 @@ solving all eight gives the global optimum and the threshold fee.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,11 +45,15 @@ class _KeepingCost(Batch):
     overage: Floats
     mismatch: Floats
 
-    def evaluate(self, received: Floats) -> tuple[Floats, Floats, Floats]:
-        """`G` and its two derivatives, each shaped like `received`."""
+    def value(self, received: Floats) -> Floats:
+        """`G`, shaped like `received`."""
+        return self.fixed + self.overage * received + self.mismatch * self.demand.loss(self.on_hand + received)
+
+    def evaluate(self, received: Floats) -> Floats:
+        """`G` and its two derivatives, along a new first axis."""
         loss, sf, pdf = self.demand.tail(self.on_hand + received)
         value = self.fixed + self.overage * received + self.mismatch * loss
-        return value, self.overage - self.mismatch * sf, self.mismatch * pdf
+        return np.array([value, self.overage - self.mismatch * sf, self.mismatch * pdf])
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,10 @@ class _PolicyCost(Surface):
 
     def evaluate(self, quantity: Floats) -> Floats:
         received = np.array([quantity[0], quantity[1], quantity[0] + quantity[1]])
-        first, second = (np.array(each.evaluate(received)) for each in self.keeping)
-        value, slope, curvature = first * self.weights[0] + second * self.weights[1]
+        first, second = self.keeping
+        value, slope, curvature = (
+            first.evaluate(received) * self.weights[0] + second.evaluate(received) * self.weights[1]
+        )
         total = self.fixed + value[0] + value[1] + value[2]
         slopes, curvatures = slope[:2] + slope[2], curvature[:2] + curvature[2]
         return np.array([total, slopes[0], slopes[1], curvatures[0], curvature[2], curvatures[1]])
@@ -90,11 +97,11 @@ class WrongProduct(SinglePeriod):
     error_probability: Floats
     fee: Floats | None = None
 
-    @property
+    @cached_property
     def mean_demand(self) -> Floats:
         return np.array([demand.mean for demand in self.demands])
 
-    @property
+    @cached_property
     def probabilities(self) -> Floats:
         """The chance of each outcome."""
         return outcome_chances(*self.error_probability)
@@ -107,6 +114,8 @@ class WrongProduct(SinglePeriod):
         return {"first product's demand": first, "second product's demand": second}
 
     def unbounded(self) -> Bools:
+        if all((keeping.overage > 0).all() for keeping in self._keeping):
+            return np.zeros(self.error_probability.shape, np.bool_)
         as_ordered, first_wrong, second_wrong, both_wrong = self._policy_weights()
         # Shaped (product ordered, product received, policy, problem).
         first_arrives = [as_ordered + second_wrong, first_wrong + both_wrong]
@@ -151,6 +160,10 @@ class WrongProduct(SinglePeriod):
         kept, corrected = self._cost_of_keeping(received), self._cost_of_keeping(ordered) + self._fee
         return kept, corrected, self._corrects(kept, corrected, np.maximum(ordered, received))
 
+    def cost(self, quantity: Floats) -> Floats:
+        kept = self._cost_of_keeping(received_by_outcome(quantity))
+        return (self.probabilities * np.minimum(kept, kept[0] + self._fee)).sum(axis=0)
+
     def assess(self, quantity: Floats) -> Assessment:
         probability, kept, fees = self.probabilities, received_by_outcome(quantity), 0.0 * quantity[0]
         if self.fee is not None:
@@ -170,6 +183,7 @@ class WrongProduct(SinglePeriod):
     def _fee(self) -> Floats | float:
         return np.inf if self.fee is None else self.fee
 
+    @cached_property
     def _keeping(self) -> tuple[_KeepingCost, ...]:
         costs = []
         for item, demand in zip(self.items, self.demands, strict=True):
@@ -178,8 +192,8 @@ class WrongProduct(SinglePeriod):
         return tuple(costs)
 
     def _cost_of_keeping(self, received: Floats) -> Floats:
-        first, second = self._keeping()
-        return first.evaluate(received[0])[0] + second.evaluate(received[1])[0]
+        first, second = self._keeping
+        return first.value(received[0]) + second.value(received[1])
 
     def _corrects(self, kept: Floats, corrected: Floats, quantity: Floats) -> Bools:
         return kept > corrected + _RECOURSE_TIE * ties.slack(corrected, self.rounding(quantity))
@@ -194,8 +208,8 @@ class WrongProduct(SinglePeriod):
 
     def _policy_costs(self, problem_of: Ints) -> _PolicyCost:
         as_ordered, first_wrong, second_wrong, both_wrong = self._policy_weights().reshape(4, -1)
-        first, second = self._keeping()
-        empty = [each.evaluate(0 * each.on_hand)[0][problem_of] for each in (first, second)]
+        first, second = self._keeping
+        empty = [each.value(0 * each.on_hand)[problem_of] for each in (first, second)]
         spread = np.array([np.where(each.demand.sd > 0, each.demand.sd, each.size) for each in self.plain()])
         tie_penalty = ties.tie_penalty(np.abs(first.overage) + np.abs(second.overage), first.mismatch + second.mismatch)
         return _PolicyCost(

@@ -7,14 +7,14 @@ import numpy as np
 
 from fractile.errors import FractileError
 from fractile.models.shared import refusals
-from fractile.solver.arrays import Bools, rows_where
+from fractile.solver.arrays import Batch, Bools, rows_where
 from fractile.solver.problem import Optimum, SinglePeriod
 from fractile.solver.single_product import SingleProduct
 from fractile.solver.targets import Target, TargetedProblem, narrow_to_target
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Attempt(Batch):
     """Where a problem is not `solved`, its entries in `optimum` mean nothing."""
 
     solved: Bools

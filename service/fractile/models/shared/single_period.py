@@ -9,8 +9,9 @@ import numpy as np
 
 from fractile.errors import Mention, Sentence
 from fractile.models.model import Answer, Json
-from fractile.models.shared import explain, notices, order_limits
+from fractile.models.shared import explain, notices
 from fractile.models.shared.attempt import Attempt
+from fractile.models.shared.order_limits import Relaxations
 from fractile.models.shared.solution import difference, fill_rates, listed, solutions
 from fractile.schemas.single_product import SingleProductRequest
 from fractile.schemas.substitution import SubstitutionRequest
@@ -69,8 +70,8 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
     if evaluating:
         optimum = Optimum(np.array([request.evaluate for request in requests], float).T.copy())
     else:
-        attempt = Attempt.of(problem, target)
-        optimum = attempt.optimum
+        relaxations = Relaxations.of([request.products for request in requests], problem, target)
+        attempt, optimum = relaxations.stated, relaxations.stated.optimum
         if not attempt.solved.all():
             for lost in rows_where(~attempt.solved).tolist():
                 answers[lost] = attempt.refusal(lost, requests[lost])
@@ -106,7 +107,11 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
     if evaluating:
         _check_given_order(solved, target)
     else:
-        _check_best_order(solved, target, cost)
+        every_cost = np.full(len(answers), np.nan)
+        every_cost[rows] = cost
+        for row, warning in relaxations.warnings(every_cost):
+            warnings[rows.searchsorted(row)].append(warning)
+        _check_fractions(solved)
     if baseline is not None:
         _add_baseline(solved, target, cost, with_ratios=baseline == "errors")
     return solved
@@ -132,18 +137,14 @@ def _check_given_order(solved: Solved, target: Target | None) -> None:
             solved.warnings[row].append(notices.notice("target_missed", detail))
 
 
-def _check_best_order(solved: Solved, target: Target | None, cost: Floats) -> None:
-    products, quantity = [request.products for request in solved.requests], solved.optimum.quantity
-    for row, warning in (
-        *order_limits.about_packs_and_minimums(products, solved.problem, target, quantity, cost),
-        *order_limits.about_maximums(products, solved.problem, target),
-    ):
-        solved.warnings[row].append(warning)
-    for request, own, quantities, warnings in zip(
-        solved.requests, products, quantity.T.tolist(), solved.warnings, strict=True
+def _check_fractions(solved: Solved) -> None:
+    for request, quantities, warnings in zip(
+        solved.requests, solved.optimum.quantity.T.tolist(), solved.warnings, strict=True
     ):
         for index, units in enumerate(quantities):
-            warnings += notices.about_fraction(own, index, units, partial(_has_whole_demand, request, index))
+            warnings += notices.about_fraction(
+                request.products, index, units, partial(_has_whole_demand, request, index)
+            )
 
 
 def _has_whole_demand(request: AnyRequest, index: int) -> bool:

@@ -81,7 +81,20 @@ class SplitDemand(JointDemand):
         units, chances = UNITS_FLOOR * self.sd + rounding, CHANCE_FLOOR + rounding / (self.sd + TINY)
         floors = np.concatenate([units, units, chances, chances, chances])
         figures, error = expect(outer, integrand, kinks, floors, smooth=not inner.discrete)
-        return Flows(*np.concatenate([figures, [error, error]]).reshape(-1, *stock.shape))
+        flows = Flows(*np.concatenate([figures, [error, error]]).reshape(-1, *stock.shape))
+        if not over_share and not self.total.discrete and (rate == 1).any():
+            flows.density_just_served[:] += (rate == 1) * self._density_of_pooled_stock(stock)
+        return flows
+
+    def _density_of_pooled_stock(self, stock: Floats) -> Floats:
+        """The density of the total equalling both stocks together, while each product is the one that is short.
+
+        Where all customers switch, that is when the leftover is exactly enough. It does not depend on the share, so the
+        integral over the total would step over it.
+        """
+        pooled = stock.sum(axis=0)
+        first_short = self.share.sf(stock[0] / np.maximum(pooled, TINY))
+        return self.total.tail(pooled).pdf * np.array([first_short, 1 - first_short])
 
 
 def _own_and_pooled(pair: Floats, rate: Floats) -> Floats:

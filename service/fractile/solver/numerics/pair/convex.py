@@ -44,7 +44,7 @@ def minimise(
     quantity, value = clip(start, low, high), np.empty(start.shape[1])
     rest, ceiling = np.arange(value.size), np.full(value.size, np.inf) if ceiling is None else ceiling
     if surface.has_density:
-        quantity, value, converged = _newton(surface, quantity, low, high)
+        quantity, value, converged = _newton(surface, quantity, low, high, ceiling)
         rest = rows_where(~converged)
     if rest.size:
         bounds = low[:, rest], high[:, rest], ceiling[rest]
@@ -52,11 +52,12 @@ def minimise(
     return quantity, value
 
 
-def _newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
-    """The best orders found, their value, and whether they are a strict local minimum."""
+def _newton(surface: Surface, x: Floats, low: Floats, high: Floats, ceiling: Floats) -> tuple[Floats, Floats, Bools]:
+    """The best orders found, their value, and whether they are a strict minimum or the box lies above `ceiling`."""
     found, value, converged = x.copy(), np.empty(x.shape[1]), np.zeros(x.shape[1], np.bool_)
     rows, radius = np.arange(value.size), np.full(value.size, 1.5)
     at, last_curvature, was_short = surface.evaluate(x), np.full(x.shape, np.inf), np.zeros(x.shape, np.bool_)
+    has_ceiling = (ceiling < np.inf).any()
     for steps_left in range(_MOST_NEWTON_STEPS, -1, -1):
         check_deadline()
         spread = surface.spread
@@ -64,14 +65,21 @@ def _newton(surface: Surface, x: Floats, low: Floats, high: Floats) -> tuple[Flo
         # The larger order pays a tenth more and the smaller a tenth less, which favours an even split.
         penalty = _PENALTY_BOOST * surface.tie_penalty * (1 + 0.1 * np.sign(x - x[::-1]))
         step = _box_step(at[1:3] + penalty, at[3:], lowest, highest)
-        last_step = _box_step(at[1:3] + penalty / _PENALTY_BOOST, at[3:], lowest, highest)
-        pinned = ((x <= low) | (x >= high)) & (step == 0) & (last_step == 0)
         # A short step proves nothing where the curvature is still changing, or changes just beyond it.
         steady = np.abs(at[3::2] - last_curvature) < STEADY_CURVATURE * at[3::2]
         short = np.abs(step) <= STEP_TOLERANCE * np.minimum(spread, x) + ACCUMULATED_ROUNDING * (spread + x)
-        arrived = (pinned | (steady & short & was_short)).all(axis=0)
-        was_short = short
-        done = arrived & (np.abs(last_step) <= _SMALL_STEP * spread).all(axis=0)
+        pinned, settled, was_short = ((x <= low) | (x >= high)) & (step == 0), steady & short & was_short, short
+        arrived = done = (pinned | settled).all(axis=0)
+        last_step = step
+        if arrived.any():
+            last_step = _box_step(at[1:3] + penalty / _PENALTY_BOOST, at[3:], lowest, highest)
+            arrived = ((pinned & (last_step == 0)) | settled).all(axis=0)
+            done = arrived & (np.abs(last_step) <= _SMALL_STEP * spread).all(axis=0)
+        if has_ceiling:
+            # The tangent plane lies below a convex cost, and is lowest in a corner of the box.
+            fall = np.where(at[1:3] == 0, 0, at[1:3] * (np.where(at[1:3] > 0, low, high) - x)).sum(axis=0)
+            above = at[0] + fall > (ceiling + _CEILING_MARGIN * np.abs(ceiling))[rows]
+            arrived, done, last_step = arrived | above, done | above, last_step * ~above
         finished = arrived | (radius < _LEAST_RADIUS) | (steps_left == 0)
         if finished.any():
             ended = rows[finished]

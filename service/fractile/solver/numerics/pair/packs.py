@@ -3,6 +3,9 @@
 The order with the larger pack is enumerated outwards from the continuous optimum, in both directions. For each of its
 values, the other order's continuous optimum gives two candidates, one pack either side, and a lower bound that by
 convexity only rises further out. The enumeration ends when that bound passes the best candidate.
+
+An aligned cost with equal packs is laminar convex, so its best packs lie less than two packs from the continuous
+optimum in each order (the proximity theorem for M-convex functions). Those sixteen pairs are simply priced.
 """
 
 import numpy as np
@@ -24,6 +27,8 @@ _MOST_TIED_PACKS = 30
 _GAP = 2e-7
 # A common multiple of two packs is sought in millionths of a unit.
 _PACK_UNITS = 1e6
+# Shaped (product, pair, 1): the packs near the continuous optimum, counted from the one below it.
+_NEARBY = np.indices((4, 4)).reshape(2, -1, 1) - 1.0
 
 
 def minimise(surface: Surface, box: Box, start: Floats, ceiling: Floats | None = None) -> tuple[Floats, Floats, Floats]:
@@ -35,9 +40,22 @@ def minimise(surface: Surface, box: Box, start: Floats, ceiling: Floats | None =
     quantity = clip(round_off_noise(quantity, np.maximum(quantity, surface.spread)), box.low, box.high)
     bound = value.copy()
     packed = ((box.pack > 0) & (box.low < box.high)).any(axis=0)
-    if (rows := rows_where(packed if ceiling is None else packed & (value <= ceiling))).size:
-        quantity[:, rows], value[rows], bound[rows] = _enumerate(surface.take(rows), box.take(rows), quantity[:, rows])
+    if ceiling is not None:
+        packed &= value <= ceiling
+    is_laminar = surface.aligned & (box.pack[0] == box.pack[1])
+    for search, chosen in ((_best_nearby, packed & is_laminar), (_enumerate, packed & ~is_laminar)):
+        if (rows := rows_where(chosen)).size:
+            quantity[:, rows], value[rows], bound[rows] = search(surface.take(rows), box.take(rows), quantity[:, rows])
     return quantity, value, bound
+
+
+def _best_nearby(surface: Surface, box: Box, continuous: Floats) -> tuple[Floats, Floats, Floats]:
+    orders = (np.floor(continuous / box.pack)[:, None] + _NEARBY) * box.pack[:, None]
+    orders = clip(orders, box.low[:, None], box.high[:, None]).reshape(2, -1)
+    owner = np.tile(np.arange(box.owner.size), _NEARBY.shape[1])
+    values = surface.take(owner).evaluate(orders)[0]
+    chosen = ties.best_of(owner, orders, values, surface.rounding)
+    return orders[:, chosen], values[chosen], values[chosen]
 
 
 def _enumerate(surface: Surface, box: Box, continuous: Floats) -> tuple[Floats, Floats, Floats]:
