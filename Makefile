@@ -2,13 +2,14 @@ PYTHON ?= python3
 HOST ?= 127.0.0.1
 PORT ?= 8000
 VENV ?= .venv
+FLOORS ?= $(VENV)/floors
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
 # Installing compiles nothing, so each module must be free to keep its bytecode from its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test openapi figures bench
+.PHONY: run test test-floors openapi figures bench
 
 run: $(VENV)/.service
 	$(BIN)/fractile serve --host $(HOST) --port $(PORT)
@@ -19,6 +20,10 @@ test: $(VENV)/.dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The tests again, with each dependency at the lowest version that pyproject.toml allows. TESTS may name a few.
+test-floors: $(FLOORS)/.installed
+	$(FLOORS)/bin/pytest --quiet $(or $(TESTS),--numprocesses auto --maxprocesses 4 --dist loadfile)
 
 openapi: $(VENV)/.service
 	$(BIN)/fractile openapi
@@ -39,6 +44,12 @@ $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	touch $@ $(VENV)/.service
+
+$(FLOORS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(FLOORS)
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable '.[dev]'
+	touch $@
 
 # The functions compared need only numpy and scipy, and stockpyl's other pins would downgrade our packages.
 $(VENV)/.bench: $(VENV)/.service
