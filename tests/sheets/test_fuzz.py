@@ -1,4 +1,4 @@
-"""Seeded fuzzing of the readers. FRACTILE_FUZZ_SCALE=100 makes a long run, and FRACTILE_FUZZ_SEED another one."""
+"""Seeded fuzzing of the readers. FUZZ_SCALE=100 makes a long run, and FUZZ_SEED another one."""
 
 import csv
 import datetime
@@ -17,7 +17,7 @@ from fractile.sheets.grid import Place, SheetError, text_of
 from fractile.sheets.numbers import Unit, read_number, read_numbers
 from tests.sheets.tables import SALES, STOCK, cells_of, read, xlsx
 
-SCALE = int(os.environ.get("FRACTILE_FUZZ_SCALE", "1"))
+SCALE, SEED = int(os.environ.get("FUZZ_SCALE", "1")), int(os.environ.get("FUZZ_SEED", "0"))
 SIGNS = [*"0123456789.,;|\t'\"-+()%$€/: eEtTwW\r\n\0²٣½\u2212\u00a0\ufeff年", "e999", "9" * 30, "Mar", "sep=", "Total"]
 NUMBERS = ["1,234.56", "1.234,56", "($3.00)", "12 pcs", "1.2E+03", "97,5%", "7-", "12,34,567", "3,50 EUR"]
 DATES = ["2025-03-31T23:30:00Z", "31/03/2025", "1/2/25", "31-Mar-25", "2025-W14", "KW 3/2025", "45747", "202503"]
@@ -47,7 +47,7 @@ VALUES = [
 
 @pytest.fixture
 def rng():
-    return random.Random(int(os.environ.get("FRACTILE_FUZZ_SEED", "0")))
+    return random.Random(SEED)
 
 
 def mutated(rng, text, pieces=SIGNS):

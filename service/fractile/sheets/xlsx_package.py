@@ -102,7 +102,10 @@ def _styles(styles: bytes) -> tuple[dict[bytes, str], list[bytes]]:
     """The number format of each cell style that `as_shown` turns into text, and the styles that may be of dates."""
     if b"<!DOCTYPE" in styles:
         raise zipfile.BadZipFile
-    root = ElementTree.fromstring(styles)
+    try:
+        root = ElementTree.fromstring(styles)
+    except (LookupError, ValueError):  # It declares an encoding that the parser lacks.
+        raise zipfile.BadZipFile from None
     codes = {each.get("numFmtId"): each.get("formatCode", "") for each in root.iterfind("{*}numFmts/{*}numFmt")}
     shown, dates = {}, []
     for index, style in enumerate(root.iterfind("{*}cellXfs/{*}xf")):
