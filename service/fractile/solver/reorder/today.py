@@ -1,0 +1,104 @@
+"""Today's order: the least of today's cost plus the relative value of the next position."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.solver.arrays import Floats, clip
+from fractile.solver.reorder.chain import IN_STOCK, LEFTOVER, ORDERS, UNSERVED, Chain, hankel
+from fractile.solver.reorder.lattice import lead_time_law
+from fractile.solver.reorder.laws import LatticeLaw, neighbours
+from fractile.solver.reorder.search import TIE, Optimised, cost_scale
+
+# Between the neighbours of the best order on the lattice, this many more are tried.
+_FINE_ORDERS = 41
+
+
+class OrderCurve(NamedTuple):
+    """Feasible orders for today, ascending from 0 to the best, with the period in which each would arrive.
+
+    `extra_cost` is today's cost plus the relative value, less that of the best order, at the implied shortage cost.
+    Where a step of the lattice holds many packs, the orders are about a step apart.
+    """
+
+    quantity: Floats
+    extra_cost: Floats
+    fill_rate: Floats
+    in_stock_probability: Floats
+    leftover: Floats
+    unserved: Floats
+
+
+def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
+    """Prices the orders up to one that passes the lattice's top."""
+    problem, step = chain.problem, chain.lattice.step
+    room = float(chain.positions[-1]) - problem.position
+    orders = chain.orders_up_to(room) if may_order and room > 0 else np.zeros(0)
+    # With backorders only the sum of position and receipt matters, so the position's fraction joins the receipt.
+    point = math.floor(problem.position / step)
+    fraction = 0.0 if problem.lost_sales else problem.position / step - point
+    ends = problem.receipts(orders[[0, -1]])[0] / step if orders.size else np.zeros(1)
+    longest = 4 * (chain.size + max(room, 0) / step)
+    least, most = math.floor(max(min(ends.min(), 0), -longest)), math.ceil(min(max(ends.max(), 0), longest)) + 3
+    least -= not problem.lost_sales
+    table = _by_receipt(chain, best, point, least, most - least + 1)
+
+    def assess(values: Floats, mass: Floats) -> Floats:
+        index, weight = neighbours(clip(values / step + fraction, least, most), chain.smooth, least, most)
+        return (table[:, index - least] * weight).sum(axis=1) @ mass
+
+    found = assess(np.zeros((1, 1)), np.ones(1))
+    if orders.size:
+        placed = assess(*problem.receipts(orders))
+        if chain.fluid or not (problem.pack or chain.lattice.exact) or (fraction and not problem.pack):
+            centre = int(placed[ORDERS].argmin())
+            low, high = orders[max(centre - 1, 0)], orders[min(centre + 1, orders.size - 1)]
+            fine = low + (high - low) / (_FINE_ORDERS - 1) * np.arange(_FINE_ORDERS)
+            landing = orders[centre] + (np.array([0, 1]) - fraction) * step
+            orders = np.unique(problem.feasible(np.concatenate([orders[:centre], fine, landing])))
+            orders = orders[orders > 0]
+            placed = assess(*problem.receipts(orders))
+        placed[ORDERS] += problem.fixed_cost
+        found = np.concatenate([found, placed], axis=1)
+    cost = found[ORDERS]
+    count = int((cost <= cost.min() + TIE * cost_scale(chain, best.value.means, best.underage)).argmax()) + 1
+    unserved = clip(found[UNSERVED, :count], 0, math.inf)
+    return OrderCurve(
+        np.concatenate([[0.0], orders])[:count],
+        cost[:count] - cost[count - 1],
+        clip(1 - unserved / problem.demand.mean, 0, 1),
+        clip(found[IN_STOCK, :count], 0, 1),
+        clip(found[LEFTOVER, :count], 0, math.inf),
+        unserved,
+    )
+
+
+def _by_receipt(chain: Chain, best: Optimised, point: int, least: int, count: int) -> Floats:
+    """For `count` receipts from `least` on: the measures of their period, and last the cost with all that follows."""
+    problem, lattice, prices = chain.problem, chain.lattice, chain.prices(best.underage)
+    relative = best.value.relative @ prices
+    if not problem.lost_sales:
+        law, excess = lead_time_law(problem, lattice, today=True)
+        measures = chain.after(law.narrowed(excess), point + least, count)
+        demand = chain.demand.narrowed(chain.excess)
+        values = chain.extended(relative, point + least - demand.last, count + demand.mass.size - 1)
+        return np.concatenate([measures, [prices[:ORDERS] @ measures + np.convolve(values, demand.mass, "valid")]])
+    first, left = _left(*lead_time_law(problem, lattice, today=True, less=problem.position))
+    measures = left @ hankel(chain.measures(first + least, count + left.size - 1), left.size)
+    position = LatticeLaw.of(np.array([-problem.position / lattice.step]), np.ones(1), chain.smooth)
+    if chain.waits:
+        first, left = _left(chain.demand.plus(position), chain.excess)
+        future = np.correlate(chain.extended(relative, first + least, count + left.size - 1), left)
+    else:
+        values = chain.drops(least - position.last, count + position.mass.size - 1) @ relative
+        future = np.convolve(values, position.mass, "valid")
+    return np.concatenate([measures, [prices[:ORDERS] @ measures + future]])
+
+
+def _left(law: LatticeLaw, excess: float) -> tuple[int, Floats]:
+    """The law of `(-law)+`."""
+    if law.last < -1:
+        narrowed = law.narrowed(excess)
+        return -narrowed.last, narrowed.mass[::-1].copy()
+    return 0, Chain.remainders(law, excess, 0, 1, max(-law.first, 0) + 3)[0]
