@@ -32,6 +32,7 @@ from .schemas.product import ConfusableProduct as ConfusableProduct
 from .schemas.product import DeliveredProduct as DeliveredProduct
 from .schemas.product import Product as Product
 from .schemas.product import SubstitutableProduct as SubstitutableProduct
+from .schemas.reorder import ReorderRequest as ReorderRequest
 from .schemas.simulate import SimulateRequest as SimulateRequest
 from .schemas.simulate import Simulation as Simulation
 from .schemas.single_product import NewsvendorRequest as NewsvendorRequest

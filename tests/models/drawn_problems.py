@@ -131,7 +131,24 @@ def substitution_multi_period(random: Random, size: float) -> dict:
     return _substitutable(random, size) | horizon
 
 
+def reorder(random: Random, size: float) -> dict:
+    """Only what the model holds exactly: a random yield comes at once, and lost sales wait a period at the most."""
+    lost, lead_time = random.random() < 0.5, random.choice([0, 1, 3])
+    sold = distribution(random, size, size * random.uniform(0.2, 0.5), [each for each in FAMILIES if each != "normal"])
+    terms = {"demand": sold, "holding_cost": 1, "shortage_cost": random.uniform(8, 30), "unit_cost": 2}
+    limits = random.choice([{}, {"pack_size": 1}, {"pack_size": round(size / 2)}, {"min_order": 2 * size}])
+    request = {
+        "product": terms | limits | ({"selling_price": 5} if lost else {}),
+        "unmet_demand": "lost" if lost else "backorder",
+        "lead_time": min(lead_time, 1) if lost else lead_time,
+        "order_cost": random.choice([0, 3 * size]),
+        "pay_for": random.choice(["received", "ordered"]),
+    }
+    return request if lead_time else request | {"yield_factor": factor(random)}
+
+
 DRAWS = {
+    "reorder": reorder,
     "newsvendor": _single,
     "random_yield": random_yield,
     "record_inaccuracy": record_inaccuracy,

@@ -13,7 +13,11 @@ from tests.models.drawn_problems import DRAWS, draw_problem
 
 RUNS = 20_000
 # A plan takes about a second. These few have lead times, lost sales, fees, each form of demand and both horizons.
-SEEDS = {"wrong_product_multi_period": (0, 8, 9, 10), "substitution_multi_period": (0, 1, 7, 9, 10, 12)}
+SEEDS = {
+    "wrong_product_multi_period": (0, 8, 9, 10),
+    "substitution_multi_period": (0, 1, 7, 9, 10, 12),
+    "reorder": range(8),
+}
 PRODUCT = {"demand": {"type": "uniform", "low": 0, "high": 10}, "holding_cost": 1, "shortage_cost": 9}
 ENDLESS = {"products": [{**PRODUCT, "substitution_rate": 0.5}] * 2}
 

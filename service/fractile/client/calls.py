@@ -17,6 +17,7 @@ from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.plan_options import PlanFormat, PlanOptions
+from fractile.schemas.reorder import ReorderRequest
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
 from fractile.schemas.solution import Solution
@@ -52,6 +53,10 @@ class Calls(ABC):
     def record_inaccuracy(self, request: RecordInaccuracyRequest | Data) -> Solution:
         """How much to order when the record and the shelf disagree."""
         return self._call("/v1/record-inaccuracy", request, Solution)
+
+    def reorder(self, request: ReorderRequest | Data) -> Solution:
+        """Today's order and the min/max levels of a product that keeps and takes time to arrive."""
+        return self._call("/v1/reorder", request, Solution)
 
     def wrong_product(self, request: WrongProductRequest | Data) -> Solution:
         """How much to order of two products that may arrive as each other."""

@@ -54,7 +54,7 @@ def simulate(request: SimulateRequest) -> Json:
         "periods": periods,
         "seed": request.seed,
         **figures,
-        "explanation": _explain(figures, periods),
+        "explanation": _explain(figures, periods, is_mean="policy" in solution),
         "warnings": _warnings(figures, solution, runs),
     }
 
@@ -89,9 +89,10 @@ def _percentiles(values: Floats) -> Json:
     return dict(zip(("p5", "p50", "p95"), np.percentile(values, [5, 50, 95]).tolist(), strict=True))
 
 
-def _explain(figures: Json, periods: int) -> str:
+def _explain(figures: Json, periods: int, is_mean: bool) -> str:
     span, spans = ("period", "periods") if periods == 1 else ("run", "runs")
     subject = "A period" if periods == 1 else f"A run of {periods:,} periods"
+    subject = f"Over runs of {periods:,} periods, a period" if is_mean else subject
     mean, worst = _money(figures["mean_cost"]), _money(figures["worst_5_percent_mean"])
     low, high = (_money(figures["cost_percentiles"][name]) for name in ("p5", "p95"))
     if low == high == worst == mean:
@@ -115,6 +116,12 @@ def _warnings(figures: Json, solution: Json, runs: int) -> list[Json]:
     slack = solution.get("error_estimate", 0.0) + _RELATIVE_SLACK * size + 1e-9
     if abs(mean - expected) <= _SUSPECT_DISTANCE * figures["standard_error"] + slack:
         return []
+    if any(each["code"] == "pipeline_simplified" for each in solution["warnings"]):
+        detail = (
+            f"mean_cost ({_money(mean)}) is that of the real pipeline, and expected_cost ({_money(expected)}) that of "
+            "the simplified one. Trust mean_cost."
+        )
+        return [{"code": "pipeline_simplified", "detail": detail}]
     detail = (
         f"mean_cost ({_money(mean)}) is further from expected_cost ({_money(expected)}) than its standard error "
         "explains. The usual cause is a rare and costly event that these runs saw too seldom. Send more runs."

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fractile.schemas.base import Request, refuse
 from fractile.schemas.model_request import ModelRequest
+from fractile.schemas.reorder import ReorderRequest
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest, SubstitutionRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest, WrongProductRequest
@@ -17,6 +18,7 @@ class Problem(Request):
     newsvendor: NewsvendorRequest | None = Field(None, description="As for /v1/newsvendor.")
     random_yield: RandomYieldRequest | None = Field(None, description="As for /v1/random-yield.")
     record_inaccuracy: RecordInaccuracyRequest | None = Field(None, description="As for /v1/record-inaccuracy.")
+    reorder: ReorderRequest | None = Field(None, description="As for /v1/reorder.")
     wrong_product: WrongProductRequest | None = Field(None, description="As for /v1/wrong-product.")
     substitution: SubstitutionRequest | None = Field(None, description="As for /v1/substitution.")
     wrong_product_multi_period: WrongProductMultiPeriodRequest | None = Field(

@@ -58,7 +58,10 @@ class Percentiles(Reply):
 
 
 class Simulation(Reply):
-    """A solution, and what happened when it was played out. Over several periods, money is a discounted sum."""
+    """A solution, and what happened when it was played out. Over several periods, money is a discounted sum.
+
+    For reorder, it is the mean of a period.
+    """
 
     solution: Solution = Field(description="The solution that was played out.")
     runs: int = Field(description="How many times the plan was played out (a count).")

@@ -17,8 +17,11 @@ class Order(Reply):
     packs: float | None = Field(
         None, description="The quantity in packs, with a pack_size. Whole, unless an evaluated order is not."
     )
-    order_up_to: float = Field(description="on_hand plus quantity, in stock units.")
-    safety_stock: float = Field(description="on_hand plus expected_received, less mean demand, in stock units.")
+    order_up_to: float = Field(description="on_hand, with any open orders, plus quantity, in stock units.")
+    safety_stock: float = Field(
+        description="on_hand plus expected_received, less mean demand, in stock units. For reorder, the position and "
+        "the demand up to the end of the delivery's period."
+    )
     expected_received: float = Field(description="Mean of what arrives and is kept, in stock units.")
     expected_leftover: float = Field(description="Mean stock at the period's end, in stock units.")
     expected_unmet: float = Field(description="Mean demand left unserved, after any switching, in stock units.")
@@ -38,6 +41,7 @@ class CostBreakdown(Reply):
     salvage: float = Field(description="Cost of disposing of the leftovers, in money. Negative for income.")
     recourse: float = Field(description="Fees for putting wrong deliveries right, in money.")
     broken_commitment: float = Field(description="broken_commitment_cost on units promised but not shipped, in money.")
+    ordering: float | None = Field(None, description="Reorder: order_cost on the orders placed, in money.")
 
 
 class Baseline(Reply):
@@ -91,6 +95,25 @@ class PeriodLevels(Reply):
     order_up_to: list[float] = Field(description="Each product's level, in stock units.")
 
 
+class ReorderPolicy(Reply):
+    """How to order in the long run, and what that gives. The levels count recorded stock plus open orders."""
+
+    reorder_point: float | None = Field(
+        None, description="The min: order at or below this, in stock units. Left out if nothing is worth stocking."
+    )
+    order_up_to: float | None = Field(
+        None, description="The max: order up to this, rounded up to min_order and whole packs, in stock units."
+    )
+    min_max_cost: float | None = Field(None, description="Mean cost of a period under that min/max rule, in money.")
+    fill_rate: float = Field(description="Share of demand served from stock, as a fraction from 0 to 1.")
+    in_stock_probability: float = Field(description="Share of periods without a shortage, as a fraction from 0 to 1.")
+    orders_per_period: float = Field(description="Share of periods with an order, as a fraction from 0 to 1.")
+    mean_stock: float = Field(description="Mean stock at a period's end, in stock units.")
+    implied_shortage_cost: float | None = Field(
+        None, description="With a service_target, the shortage_cost that reaches it, in money per unit."
+    )
+
+
 class Notice(Reply):
     """Something about the request or the answer that deserves a look."""
 
@@ -107,7 +130,10 @@ class Solution(Reply):
     )
     error_estimate: float | None = Field(None, description="How far expected_cost may be off, in money.")
     orders: list[Order] = Field(description="One order for each product, in the order sent.")
-    expected_cost: float = Field(description="Mean cost, in money. Over several periods, their discounted sum.")
+    expected_cost: float = Field(
+        description="Mean cost, in money. Over several periods, their discounted sum. For reorder, that of one period "
+        "in the long run."
+    )
     expected_profit: float = Field(description="The revenue of all demand less expected_cost, in money.")
     cost_breakdown: CostBreakdown = Field(description="The parts of expected_cost.")
     baseline: Baseline | None = Field(None, description="The plain newsvendor order, for comparison.")
@@ -116,5 +142,6 @@ class Solution(Reply):
     levels_by_period: list[PeriodLevels] | None = Field(
         None, description="Substitution over a finite horizon: each period's order-up-to levels."
     )
+    policy: ReorderPolicy | None = Field(None, description="Reorder: the min/max levels and the long run.")
     explanation: str = Field(description="The answer in a few plain sentences.")
     warnings: list[Notice] = Field(description="What deserves a look before ordering. Often empty.")

@@ -40,14 +40,15 @@ def name_of(products: Sequence[ProductTerms], index: int) -> str:
     return products[index].sku or (_POSITIONS[index] if len(products) == 2 else f"product {index + 1}")
 
 
-def _units(order: Json) -> str:
+def units(order: Json) -> str:
+    """An order in units, and in packs where they differ."""
     if not order["quantity"]:
         return "none"
-    units = f"{amount(order['quantity'])} unit{'s' * (order['quantity'] != 1)}"
+    counted = f"{amount(order['quantity'])} unit{'s' * (order['quantity'] != 1)}"
     packs = order.get("packs")
     if packs is None or packs == order["quantity"]:
-        return units
-    return f"{units} ({amount(packs)} pack{'s' * (packs != 1)})"
+        return counted
+    return f"{counted} ({amount(packs)} pack{'s' * (packs != 1)})"
 
 
 def order_sentence(solution: Json, cost_of: str = "") -> str:
@@ -55,12 +56,12 @@ def order_sentence(solution: Json, cost_of: str = "") -> str:
     orders = solution["orders"]
     if len(orders) == 1:
         (order,) = orders
-        what = f"{_units(order)} of {order['sku']}" if order.get("sku") else _units(order)
+        what = f"{units(order)} of {order['sku']}" if order.get("sku") else units(order)
         what = "nothing" if what == "none" else what
         service = f"{percent(order['fill_rate'])} of demand"
     else:
         first, second = product_names(orders)
-        what = f"{_units(orders[0])} of {first} and {_units(orders[1])} of {second}"
+        what = f"{units(orders[0])} of {first} and {units(orders[1])} of {second}"
         service = f"{percent(orders[0]['fill_rate'])} and {percent(orders[1]['fill_rate'])} of their demand"
     cost = f"at an expected cost of {amount(solution['expected_cost'])}{cost_of}"
     if solution["status"] == "evaluated":

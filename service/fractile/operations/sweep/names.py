@@ -46,6 +46,8 @@ FIELDS = {
     "evaluate": Name("Order placed", UNITS),
     "periods": Name("Length of the plan", "periods"),
     "lead_time": Name("Lead time", "periods"),
+    "open_orders": Name("Open order", UNITS),
+    "order_cost": Name("Cost of placing an order", MONEY),
     "discount": Name("Worth of money a period later", FRACTION),
     "first": Name("Past demand for the first product", UNITS),
     "second": Name("Past demand for the second product", UNITS),
@@ -71,6 +73,15 @@ FIELDS = {
     "salvage": Name("Disposal less salvage", MONEY),
     "recourse": Name("Spent on corrections", MONEY),
     "broken_commitment": Name("Spent on broken promises", MONEY),
+    "ordering": Name("Spent on placing orders", MONEY),
+    "reorder_point": Name("Reorder point", UNITS),
+    "policy/order_up_to": Name("Maximum of the min-max rule", UNITS),
+    "min_max_cost": Name("Cost of the min-max rule", MONEY),
+    "policy/fill_rate": Name("Long-run fill rate", FRACTION),
+    "policy/in_stock_probability": Name("Long-run chance of not running out", FRACTION),
+    "orders_per_period": Name("Share of periods with an order", FRACTION),
+    "mean_stock": Name("Mean stock", UNITS),
+    "implied_shortage_cost": Name("Shortage cost that reaches the target", RATE),
     "quantities": Name("Plain newsvendor order", UNITS),
     "baseline/expected_cost": Name("Cost of the plain order", MONEY),
     "fill_rates": Name("Fill rate of the plain order", FRACTION),
@@ -99,6 +110,9 @@ DISTRIBUTIONS = {
     "first_share": Name("first product's share of demand", FRACTION),
     "yield_factor": Name("share of the order received", FRACTION),
     "yield_offset": Name("delivery error", UNITS),
+    "lead_time_demand": Name("demand in the lead time", UNITS),
+    "stock_factor": Name("share of the recorded stock that is there", FRACTION),
+    "stock_offset": Name("stock beyond the record", UNITS),
     "record_factor": Name("share of stock on record", FRACTION),
     "physical_factor": Name("share of stock on the shelf", FRACTION),
     "record_offset": Name("record error", UNITS),
@@ -177,6 +191,8 @@ class Names:
             return ""
         if parent == "outcomes":
             return _OUTCOMES[int(step)].format(*self._products)
+        if parent == "open_orders":
+            return f"number {int(step) + 1}"
         if parent == "levels_by_period":
             return f"period {int(step) + 1}"
         return self._products[int(step)] if len(self._products) > 1 else ""
