@@ -3,6 +3,7 @@ import pytest
 from fractile.sheets import table as table_module
 from fractile.sheets import xlsx_package
 from fractile.sheets.grid import SheetError
+from fractile.sheets.numbers import Unit, read_numbers
 from fractile.sheets.writing import Sheet, to_xlsx
 from tests.sheets.tables import SALES, STOCK, cells_of, read, xlsx
 
@@ -45,6 +46,25 @@ def test_a_file_without_headings_is_told_so():
 def test_codes_and_dates_may_still_be_headings(text, layout, row):
     found = read(text, SALES).found
     assert (found.header.layout.name, found.row) == (layout, row)
+
+
+def stock(rows, **options):
+    table = read("sku,on_hand,cost\n" + rows, **options)
+    units = {table.fields["on_hand"]: Unit.QUANTITY, table.fields["cost"]: Unit.MONEY}
+    return read_numbers(table, units).values[0, table.fields["on_hand"]], [code for code, _ in table.notes]
+
+
+def test_a_quoted_comma_among_whole_numbers_marks_thousands():
+    assert stock('A,"1,920",2\nB,880,2') == (1920, ["thousands_assumed"])
+    assert stock('A,"1,920",2\nB,880,2', decimal="comma") == (1.92, [])
+    assert stock('A,"1,920",2\nB,"0,5",2') == (1.92, [])
+    assert stock('A,"1,920",2.5') == (1920, [])
+
+
+@pytest.mark.parametrize("rows", ['A,5,"1,920"', 'A,"1,920",2\nB,1.920,2', 'A,"1,920",2.5\nB,"0,5",2'])
+def test_it_stays_in_doubt_in_money_or_beside_other_marks(rows):
+    with pytest.raises(SheetError, match="option decimal"):
+        stock(rows)
 
 
 def test_reading_stops_past_the_limit():

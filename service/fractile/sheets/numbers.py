@@ -1,7 +1,8 @@
 """Numbers as people write them.
 
 A cell is read under both decimal marks. Most allow only one, or mean the same under both. For the rest, such as
-1,234, the file's other cells decide, and failing that the sender must.
+1,234, the file's other cells decide, and failing that the sender must. The exception is a quantity in a file that
+commas separate and that has only whole numbers besides: there it is thousands, with a warning.
 """
 
 import math
@@ -143,7 +144,7 @@ def read_numbers(table: DataTable, units: Mapping[int, Unit], skipped: NDArray[n
     only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
     two_ways = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
     use_comma = only_comma
-    if two_ways.any() and _decimal_mark(table, only_point.any(), only_comma.any(), two_ways, codes) == "comma":
+    if two_ways.any() and _decimal_mark(table, units, only_point.any(), only_comma.any(), two_ways, codes) == "comma":
         use_comma = only_comma | two_ways
     value = np.where(use_comma, comma, point)
     marked = np.nan_to_num(unit).astype(np.int8)[codes]
@@ -156,21 +157,35 @@ def read_numbers(table: DataTable, units: Mapping[int, Unit], skipped: NDArray[n
 
 
 def _decimal_mark(
-    table: DataTable, points: bool, commas: bool, two_ways: NDArray[np.bool_], codes: NDArray[np.intc]
+    table: DataTable,
+    units: Mapping[int, Unit],
+    points: bool,
+    commas: bool,
+    two_ways: NDArray[np.bool_],
+    codes: NDArray[np.intc],
 ) -> str:
     if points != commas:
         return "point" if points else "comma"
     if table.source.decimal:
         return table.source.decimal
-    doubtful = two_ways.copy()
+    doubtful, thousands = two_ways.copy(), False
     if table.found.grid.separator == "," and not commas:
         # Where commas part the cells, a point is a decimal point. Only a quoted 1,234 is in doubt.
         doubtful[two_ways] = ["," in text_of(table.cells[code]) for code in np.flatnonzero(two_ways)]
         if not doubtful.any():
             return "point"
+        in_quantities = all(units[column] == Unit.QUANTITY for column in np.flatnonzero(doubtful[codes].any(axis=0)))
+        thousands = in_quantities and bool((doubtful == two_ways).all())
     row, column = np.argwhere(doubtful[codes])[0]
     cell, name = table.cell(row, column), table.source.name
     reading = read_number(cell)
+    if thousands:
+        detail = (
+            f"The comma is taken to mark thousands, so {echo(cell)} in row {table.row_numbers[row]} is "
+            f"{reading.point:g}. If it is {reading.comma:g}, set the option decimal to {name}=comma."
+        )
+        table.notes.append(("thousands_assumed", detail))
+        return "point"
     detail = (
         f"{echo(cell)} is {reading.point:g} with a decimal point and {reading.comma:g} with a decimal comma. "
         f"Set the option decimal to {name}=point or {name}=comma."
