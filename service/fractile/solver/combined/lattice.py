@@ -1,0 +1,77 @@
+"""From a continuous order to a feasible one that no nearby feasible order beats. Runs lie along the last axis."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from fractile.solver.arrays import Floats, Ints, clip, rows_where
+from fractile.solver.combined.goal import Goal, violation
+from fractile.solver.limits import OrderLimits
+
+# Steps, as shares of a product's scale: the first of a walk, the last without packs, and the first of a repair.
+_FIRST_STEP, _LAST_STEP, _FIRST_RAISE = 0.01, 1e-7, 1e-8
+# Once its own line is raised by this many scales in vain, a product needs the help of the other lines.
+_OWN_LINE_ALONE, _HOPELESS = 30.0, 1e5
+_MOST_STEPS = 150
+# A walk over more products than this swaps between linked ones only, unless a cap links them all.
+_FEW_PRODUCTS = 3
+
+
+def snap(limits: OrderLimits, quantity: Floats) -> Floats:
+    """The nearest feasible order. A product with an empty range gets none."""
+    return np.where(limits.low <= limits.high, limits.nearest_feasible(quantity), 0.0)
+
+
+def repair(goal: Goal, owner: Ints, quantity: Floats) -> tuple[Floats, Floats]:
+    """Raise feasible orders by growing steps until they meet their targets, if they can. Returns them and the scores."""
+    clusters, quantity = goal.clusters, quantity.copy()
+    score, share = goal.score(owner, quantity), _FIRST_RAISE
+    targets = slice(1, 1 + clusters.products * clusters.has_targets)
+    rows = rows_where((score[targets] > 0).any(axis=0))
+    while rows.size and share < _HOPELESS:
+        limits, here = clusters.item.limits.take(owner[rows]), quantity[:, rows]
+        top, missing = clusters.highest_order[:, owner[rows]], score[targets, rows] > 0
+        missing |= (share > _OWN_LINE_ALONE) | (missing & (here >= top)).any(axis=0)
+        raised = clip(limits.round_up(here + share * clusters.scale[:, owner[rows]]), limits.low, top)
+        quantity[:, rows] = np.where(missing & (limits.low <= limits.high), raised, here)
+        score[:, rows] = goal.score(owner[rows], quantity[:, rows])
+        rows, share = rows[(score[targets, rows] > 0).any(axis=0)], 4 * share
+    return quantity, score
+
+
+def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats) -> tuple[Floats, Floats]:
+    """Pattern search among feasible orders, with steps that shrink to one pack. Broken constraints count first."""
+    clusters, quantity, score = goal.clusters, quantity.copy(), score.copy()
+    moves, shares, rows = _moves(goal), np.full(owner.size, _FIRST_STEP), np.arange(owner.size)
+    for _ in range(_MOST_STEPS):
+        if not rows.size:
+            break
+        limits, here = clusters.item.limits.take(owner[rows]), quantity[:, rows]
+        wanted = shares[rows] * clusters.scale[:, owner[rows]]
+        step = np.maximum(limits.round_down(wanted), limits.pack)
+        points = here + moves * step
+        # A step into the gap below a minimum goes all the way across it.
+        points = np.where(points < limits.low - limits.pack / 2, np.where(moves > 0, limits.low, 0), points)
+        points = snap(limits, points)
+        move, run = (points != here).any(axis=1).nonzero()
+        scores = np.repeat(score[:, None, rows], len(moves) + 1, axis=1)
+        scores[:, move + 1, run] = goal.score(owner[rows[run]], points[move, :, run].T)
+        broken, columns = violation(scores), np.arange(rows.size)
+        best = np.where(broken <= broken.min(axis=0), scores[0], np.inf).argmin(axis=0)
+        quantity[:, rows] = np.where(best > 0, points[best - 1, :, columns].T, here)
+        score[:, rows] = scores[:, best, columns]
+        finest = ((wanted < 2 * limits.pack) | (shares[rows] < _LAST_STEP)).all(axis=0)
+        shares[rows] *= np.where(best > 0, 1.5, 0.15)
+        rows = rows[(best > 0) | ~finest]
+    return quantity, score
+
+
+def _moves(goal: Goal) -> Floats:
+    """Shaped (move, product, 1)."""
+    size = goal.clusters.products
+    if size <= _FEW_PRODUCTS:
+        reach = range(-2, 3) if size == 2 else range(-1, 2)
+        return np.array([move for move in product(reach, repeat=size) if any(move)], float)[..., None]
+    axes, pairs = np.eye(size), goal.clusters.neighbours if goal.cap is None else combinations(range(size), 2)
+    half = np.array([*axes, *(axes[one] - axes[other] for one, other in pairs)])
+    return np.vstack([half, -half])[..., None]
