@@ -9,11 +9,11 @@ from fractile.estimation.fit import Floats
 from fractile.estimation.forecast.history import Grid, SalesBlock, SalesSeries, stack
 from fractile.estimation.forecast.model import CatalogueForecast
 from fractile.estimation.forecast.periods import PERIODS, PeriodKind
-from fractile.estimation.forecast.pooling import error_scales, smoother_weights
+from fractile.estimation.forecast.pooling import dispersions, smoother_weights
 from fractile.estimation.forecast.seasons import fit_seasons
 from fractile.estimation.forecast.smoothers import ErrorRecord, record_errors, smooth
 from fractile.estimation.forecast.stockouts import restore_demand
-from fractile.estimation.forecast.wording import FACTS, Facts
+from fractile.estimation.forecast.traits import Traits, find_traits
 
 # Periods times series in a block: small enough for the processor's cache, large enough to hide Python's overhead.
 _BLOCK_CELLS = 400_000
@@ -26,7 +26,7 @@ class _BlockFit(NamedTuple):
     unit: Floats
     weekday: Grid
     yearly: Grid
-    facts: Facts
+    traits: Traits
     products: Floats
     volume: Floats
     covers: Floats
@@ -37,16 +37,17 @@ def fit_forecast(histories: Sequence[SalesSeries], period: str) -> CatalogueFore
     kind, count = PERIODS[period], len(histories)
     width = _BLOCK_CELLS // kind.longest
     blocks = [
-        _fit_block(stack([histories[row] for row in range(first, min(first + width, count))], kind.longest), kind)
+        _fit_block(stack([histories[row] for row in range(first, min(first + width, count))], kind), kind)
         for first in range(0, count, width)
     ]
     fit = _BlockFit(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
     record = ErrorRecord(fit.products, fit.volume, fit.covers)
     weights = smoother_weights(record)
-    levels = np.einsum("nsi,ni->ns", weights, fit.levels) * fit.unit[:, None]
-    scales = error_scales(record, weights, levels[:, 0], fit.unit, kind)
-    scales[fit.facts["constant"]] = 0
-    return CatalogueForecast(kind, levels, fit.weekday, fit.yearly, scales, fit.facts)
+    levels = np.einsum("nwi,ni->nw", weights[:, :-1], fit.levels)
+    levels[fit.traits["constant"]] = 1
+    levels *= fit.unit[:, None]
+    spread = dispersions(record, weights, levels[:, 0], fit.unit, fit.traits, kind)
+    return CatalogueForecast(kind, levels, fit.weekday, fit.yearly, spread, fit.traits)
 
 
 def _fit_block(block: SalesBlock, kind: PeriodKind) -> _BlockFit:
@@ -54,20 +55,6 @@ def _fit_block(block: SalesBlock, kind: PeriodKind) -> _BlockFit:
     seasons = fit_seasons(demand, block.known, kind)
     exposure = seasons.past * block.known
     levels = smooth(demand, exposure, kind)
+    traits = find_traits(block, demand, exposure, levels, kind)
     record = record_errors(levels, demand, doubt, exposure, kind)
-    return _BlockFit(
-        levels[-1].T.astype(float), block.unit, seasons.weekday.T, seasons.yearly.T, _facts(block), *record
-    )
-
-
-def _facts(block: SalesBlock) -> Facts:
-    facts, known = np.zeros(block.unit.size, FACTS), block.known > 0
-    facts["observations"] = known.sum(0)
-    facts["unknown_since"] = known[::-1].argmax(0)
-    facts["whole"], facts["wild"], facts["empty_shelf"] = block.whole, block.wild, block.empty_shelf
-    if block.stockout_share is not None:
-        facts["stocked_out"] = (block.stockout_share > 0).sum(0)
-        facts["lower_bounds"] = (block.stockout_share == 1).sum(0)
-    same = ((np.abs(block.sales - 1) < 1e-6) == known).all(0)
-    facts["constant"] = same & (facts["observations"] >= 5) & (facts["stocked_out"] == 0)
-    return facts
+    return _BlockFit(levels[-1].T.astype(float), block.unit, seasons.weekday.T, seasons.yearly.T, traits, *record)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.estimation.fit import Bools, Floats
+from fractile.estimation.forecast.periods import PeriodKind
 
 # Single precision halves the memory traffic, which sets the speed. Each series is scaled to a mean of 1 first.
 Grid = NDArray[np.float32]
@@ -16,8 +17,10 @@ TINY = 1e-12
 _NEGLIGIBLE = 1e-12
 # Leading zeros precede a launch if, at the later frequency of sales, so long a run has less than this chance.
 _LAUNCH_CHANCE = 0.01
-# A value is wild at this many times the next largest, if enough other periods sold to show what is usual.
-_WILD_RATIO, _WILD_FEWEST_SALES = 5, 8
+# A value is wild at this many times the next largest, if enough periods sold to show what is usual.
+_WILD_RATIO, _WILD_FEWEST_SALES = 10, 9
+# Less will do if it is no season, since another year lacks it, and no new level, since a later period lacks it.
+_UNREPEATED_RATIO = 4
 
 
 class SalesSeries(NamedTuple):
@@ -45,9 +48,9 @@ class SalesBlock(NamedTuple):
     empty_shelf: NDArray[np.intp]
 
 
-def stack(histories: Sequence[SalesSeries], longest: int) -> SalesBlock:
-    """The last `longest` periods of each history, aligned at the end."""
-    periods = min(longest, max(1, *(history.values.size for history in histories)))
+def stack(histories: Sequence[SalesSeries], kind: PeriodKind) -> SalesBlock:
+    """The histories, aligned at the end."""
+    periods = min(kind.longest, max(1, *(history.values.size for history in histories)))
     values = np.full((len(histories), periods), np.nan)
     share = None
     for row, history in enumerate(histories):
@@ -65,7 +68,7 @@ def stack(histories: Sequence[SalesSeries], longest: int) -> SalesBlock:
         known &= ~empty
         empty_shelf = empty.sum(1)
     known &= ~_before_launch(known, sold)
-    wild = _cap_wild_values(values, sold)
+    wild = _cap_wild_values(values, known, kind.year)
     mean = values.sum(1) / np.maximum(known.sum(1), 1)
     unit = np.where(mean > 0, mean, 1.0)
     return SalesBlock(
@@ -77,6 +80,18 @@ def stack(histories: Sequence[SalesSeries], longest: int) -> SalesBlock:
         wild,
         empty_shelf,
     )
+
+
+def discounts(periods: int, half_life: float) -> Grid:
+    """A weight for each period, which is 1 for the last."""
+    return (0.5 ** (np.arange(periods)[::-1] / half_life)).astype(np.float32)
+
+
+def running_sums(values: Grid) -> Grid:
+    """Row t is the sum of the first t periods."""
+    running = np.zeros((len(values) + 1, values.shape[1]), np.float32)
+    np.cumsum(values, 0, out=running[1:])
+    return running
 
 
 def window_sums(values: Grid, back: int, ahead: int) -> Grid:
@@ -100,13 +115,16 @@ def _before_launch(known: Bools, sold: Bools) -> Bools:
     return before
 
 
-def _cap_wild_values(values: Floats, sold: Bools) -> Floats:
+def _cap_wild_values(values: Floats, known: Bools, year: int) -> Floats:
     """Lower each wild value in place to the next largest, and return the two."""
     rows, peak = np.arange(len(values)), values.argmax(1)
     largest = values[rows, peak]
     values[rows, peak] = 0
     second = values.max(1)
-    wild = (largest > _WILD_RATIO * second) & (sold.sum(1) > _WILD_FEWEST_SALES)
+    first, last = known.argmax(1), known.shape[1] - 1 - known[:, ::-1].argmax(1)
+    unrepeated = (peak < last) & ((peak - year >= first) | (peak + year <= last))
+    wild = largest > np.where(unrepeated, _UNREPEATED_RATIO, _WILD_RATIO) * second
+    wild &= np.count_nonzero(values, 1) + 1 >= _WILD_FEWEST_SALES
     values[rows, peak] = np.where(wild, second, largest)
     pair: Floats = np.column_stack([largest, second]) * wild[:, None]
     return pair

@@ -11,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile.estimation.fit import Fit, Floats, NoEvidenceError
-from fractile.estimation.forecast import laws, wording
+from fractile.estimation.forecast import wording
 from fractile.estimation.forecast.history import TINY, Grid
+from fractile.estimation.forecast.laws import Laws
 from fractile.estimation.forecast.periods import PeriodKind
-from fractile.estimation.forecast.smoothers import VARIANCE_POWER
+from fractile.estimation.forecast.smoothers import SEASON_POWER
+from fractile.estimation.forecast.traits import Traits
 
 # Series times future periods held at once.
 _PATH_CELLS = 1_000_000
+# Below this mean, whole units cannot be steadier than chance counts.
+_CHANCE_COUNTS = 2
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,8 @@ class CatalogueForecast:
     levels: Floats  # [series, span]: units a period, before seasons
     weekday: Grid  # [series, position], from the first future period
     yearly: Grid
-    error_scales: Floats  # [series, span]: variance over mean ** VARIANCE_POWER
-    facts: wording.Facts
+    dispersions: Floats  # [series, window of `kind`]: variance for each unit forecast
+    traits: Traits
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -53,26 +57,29 @@ class CatalogueForecast:
         starts, lengths = self._windows(start, length)
         mean = self._means(starts, lengths)
         variance = self._variances(mean, starts, lengths)
-        return (mean, variance) if max(np.ndim(start), np.ndim(length)) > 1 else (mean[:, 0], variance[:, 0])
+        return (mean, variance) if _several(start, length) else (mean[:, 0], variance[:, 0])
 
     def quantiles(self, start: ArrayLike, length: ArrayLike, probability: float) -> Floats:
         """A quantile of demand in each window, under the law that `fits` gives. Shaped as `moments`."""
-        mean, variance = self.moments(start, length)
-        return laws.quantiles(mean.T, variance.T, self.facts["whole"], probability).T
+        found = self._laws(*self._windows(start, length)).quantiles(probability)
+        return found if _several(start, length) else found[:, 0]
 
     def fits(self, start: ArrayLike, length: ArrayLike) -> list[Fit | NoEvidenceError]:
         """For one window of each series: the law of its demand, the sentence and the warnings, or why there is none."""
-        starts, lengths = (part[:, 0] for part in self._windows(start, length))
-        mean, variance = self.moments(starts, lengths)
-        plain = replace(self, weekday=self.weekday[:, :1] * 0 + 1, yearly=self.yearly[:, :1] * 0 + 1)
-        level = plain.moments(starts, lengths)[0] + TINY
-        with_year = replace(plain, yearly=self.yearly).moments(starts, lengths)[0] + TINY
-        outlooks = zip(lengths, level / (lengths + TINY), with_year / level, (mean + TINY) / with_year, strict=True)
-        distributions = laws.distributions(mean, variance, self.facts["whole"])
+        starts, lengths = self._windows(start, length)
+        laws, flat = self._laws(starts, lengths), np.ones((len(self), 1), np.float32)
+        plain = replace(self, weekday=flat, yearly=flat)._means(starts, lengths) + TINY
+        in_season = replace(self, weekday=flat)._means(starts, lengths) + TINY
+        level = np.where(lengths > 0, plain / (lengths + TINY), self.levels[:, :1])
+        outlooks = np.hstack([lengths, level, in_season / plain, (laws.mean + TINY) / in_season]).tolist()
         return [
-            wording.describe(distribution, wording.Outlook(*outlook), facts, self.kind)
-            for distribution, outlook, facts in zip(distributions, outlooks, self.facts, strict=True)
+            wording.describe(distribution, wording.WindowOutlook(*outlook), traits, self.kind)
+            for distribution, outlook, traits in zip(laws.distributions(), outlooks, self.traits, strict=True)
         ]
+
+    def _laws(self, starts: Floats, lengths: Floats) -> Laws:
+        mean = self._means(starts, lengths)
+        return Laws.choose(mean, self._variances(mean, starts, lengths), lengths, self.traits)
 
     def _windows(self, start: ArrayLike, length: ArrayLike) -> tuple[Floats, Floats]:
         parts = [np.asarray(part, float) for part in (start, length)]
@@ -92,10 +99,30 @@ class CatalogueForecast:
         return np.maximum(means, 0)
 
     def _variances(self, mean: Floats, starts: Floats, lengths: Floats) -> Floats:
-        scale = np.exp(_interpolate(np.log(self.error_scales + TINY**2), self.kind.spans, lengths))
-        part = np.clip(lengths, TINY, 1)
-        variance: Floats = scale * (mean / part) ** VARIANCE_POWER * part * (1 + 0.02 * starts)
-        return laws.at_least_poisson(mean.T, variance.T, self.facts["whole"] & ~self.facts["constant"]).T
+        spans, traits = self.kind.spans, self.traits[:, None]
+        measured, delayed = self.dispersions[:, :-1], self.dispersions[:, -1:]
+        dispersion = np.exp(_interpolate(np.log(measured), spans, lengths))
+        # An error in the level is the same in every period, so its part of the dispersion grows with the length.
+        least = measured[:, :1] / np.maximum(traits["observations"], 1)
+        growth = np.maximum((measured[:, -1:] - measured[:, :1]) / (spans[-1] - 1), least)
+        # A level that drifts as a random walk adds to that error in proportion to the wait.
+        drift = np.maximum(delayed - measured[:, 1:2], 0) / (self.kind.delay * spans[1])
+        dispersion += growth * np.maximum(lengths - spans[-1], 0) + drift * lengths * (starts + traits["unknown_since"])
+        index = mean / np.maximum(lengths * self.levels[:, :1], np.finfo(float).tiny)
+        variance = dispersion * mean * np.minimum(index, self.kind.year) ** SEASON_POWER
+
+        # A few past errors say little of lumps. Their sizes and their number say more, as for a compound binomial.
+        noise = np.maximum(traits["lump"] * (1 + traits["lump_spread"]) - mean / np.maximum(lengths, 1), 0) * mean
+        compound = noise + mean**2 * (1 + traits["lump_spread"]) / (traits["lumps_seen"] + 1) * np.minimum(
+            lengths - 1, 1
+        ).clip(0)
+        variance = np.where(traits["lump"] > 0, compound, variance)
+        variance = np.where(traits["whole"] & (mean < _CHANCE_COUNTS), np.maximum(variance, mean), variance)
+        return np.where(traits["constant"], 0, variance)
+
+
+def _several(start: ArrayLike, length: ArrayLike) -> bool:
+    return max(np.ndim(start), np.ndim(length)) > 1
 
 
 def _demand_until(path: Floats, time: Floats) -> Floats:

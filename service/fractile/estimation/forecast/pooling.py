@@ -1,45 +1,88 @@
-"""The smoothers' weights and the errors' spread, from each series' own record and the catalogue's."""
+"""The smoothers' weights and the errors' spread, from each series' own record and the catalogue's.
+
+The catalogue enters by its averages and not its sums, so a large one never drowns what a series itself shows.
+"""
 
 import numpy as np
 
-from fractile.estimation.fit import Floats
+from fractile.estimation.fit import Bools, Floats
 from fractile.estimation.forecast.history import TINY
 from fractile.estimation.forecast.periods import PeriodKind
-from fractile.estimation.forecast.smoothers import VARIANCE_POWER, ErrorRecord
+from fractile.estimation.forecast.smoothers import ErrorRecord
+from fractile.estimation.forecast.traits import Traits
 
-_OWN, _POOLED = 0.15, 10.0
-_FULL_CATALOGUE = 20
-_PRIOR_COVERS = 6
+# A smoother's weight is its squared error to the power of minus this much for each cover. Normal errors would give a
+# half, as a likelihood; less keeps several smoothers in play, which forecasts better than the best of them alone.
+_OWN_EVIDENCE = 0.25
+# The catalogue's mean record adds this much to that power, once it holds enough covers.
+_POOLED_EVIDENCE, _FULL_RECORD = 6, 200
+# Fewer series than this show no rule for the spread.
+_FEWEST_SERIES = 20
+# The catalogue's rule counts as at most this many covers of a series' own.
+_STRONGEST_RULE = 20
+# Before any error is seen, demand has this coefficient of variation, beyond that of chance counts.
+_USUAL_VARIATION = 0.5
+# Without a catalogue, a longer window's dispersion follows from a shorter one's, which counts as this many covers.
+_SHORTER_WINDOW_COVERS = 3
+# A dispersion below this share of the level is that of equal sales, and tells the catalogue nothing.
+_NO_SPREAD = 1e-6
+# A variance of log sizes this small is mostly noise, and gives no slope.
+_SAME_SIZE = 0.1
 
 
 def smoother_weights(record: ErrorRecord) -> Floats:
-    """Weights [series, span, smoother]."""
-    loss = np.einsum("nsii->nsi", record.products) + TINY
+    """Weights [series, window, smoother]."""
+    loss = np.einsum("nwii->nwi", record.products) + TINY
     regret = np.log(loss / loss.mean(2, keepdims=True))
     covers = record.covers[..., None]
-    pooled = (covers * regret).sum(0) / (covers.sum(0) + TINY) * np.minimum(1, covers.sum(0) / 200)
-    evidence = -_OWN * covers * regret - _POOLED * pooled
+    pooled = (covers * regret).sum(0) / np.maximum(covers.sum(0), _FULL_RECORD)
+    evidence = -_OWN_EVIDENCE * covers * regret - _POOLED_EVIDENCE * pooled
     weights: Floats = np.exp(evidence - evidence.max(2, keepdims=True))
     weights /= weights.sum(2, keepdims=True)
     return weights
 
 
-def error_scales(record: ErrorRecord, weights: Floats, level: Floats, unit: Floats, kind: PeriodKind) -> Floats:
-    """Variance over forecast ** VARIANCE_POWER, in stock units [series, span]."""
-    own = np.einsum("nsi,nsij,nsj->ns", weights, record.products, weights) / (record.volume + TINY)
-    own = np.maximum(own * unit[:, None] ** (2 - VARIANCE_POWER), TINY)
-    size = np.log(np.maximum(level, TINY))
-    scales = np.empty_like(own)
-    for place, span in enumerate(kind.spans):
+def dispersions(
+    record: ErrorRecord, weights: Floats, level: Floats, unit: Floats, traits: Traits, kind: PeriodKind
+) -> Floats:
+    """Variance for each unit forecast [series, window]. `level` and the result are in stock units."""
+    own = np.einsum("nwi,nwij,nwj->nw", weights, record.products, weights) / (record.volume + TINY) * unit[:, None]
+    own, level = np.maximum(own, 0), np.maximum(level, TINY * unit)
+    found = np.empty_like(own)
+    for place, (start, length) in enumerate(kind.windows):
         covers = record.covers[:, place]
-        good = (covers > 1) & (own[:, place] > 1e-6)
         if place:
-            prior = scales[:, place - 1] * (span / kind.spans[place - 1]) ** (1.25 - VARIANCE_POWER)
+            # A level from n periods adds length / n of the noise's variance, and about as much again if it drifts.
+            shorter = 1 if start else place - 1
+            memory = np.clip(traits["observations"], 1, kind.error_half_life)
+            reference = found[:, shorter] * (memory + length + start) / (memory + kind.spans[shorter])
+            trust = _SHORTER_WINDOW_COVERS / (covers + _SHORTER_WINDOW_COVERS)
+            alone = trust * reference + (1 - trust) * own[:, place]
         else:
-            prior = 0.25 * np.maximum(level, TINY) ** (2 - VARIANCE_POWER)
-        strength = 1.0
-        if good.sum() >= _FULL_CATALOGUE and np.ptp(size[good]) > 1e-3:
-            line = np.polyfit(size[good], np.log(own[good, place]), 1)
-            prior, strength = np.exp(np.polyval(line, np.clip(size, size[good].min(), size[good].max()))), _PRIOR_COVERS
-        scales[:, place] = (covers * own[:, place] + strength * prior) / (covers + strength)
-    return scales
+            # The guess may be wrong a hundredfold for a steady seller, so it fades fast.
+            reference, trust = traits["whole"] + _USUAL_VARIATION**2 * level, np.exp(-covers / 2)
+            alone = (trust * np.sqrt(reference) + (1 - trust) * np.sqrt(own[:, place])) ** 2
+        usable = (covers > 1) & (own[:, place] > _NO_SPREAD * level)
+        if usable.sum() < _FEWEST_SERIES:
+            found[:, place] = alone + TINY * level
+            continue
+        ratio = np.log(own[usable, place] / reference[usable])
+        rule, strength = _rule(np.log(level), usable, ratio, covers[usable])
+        found[:, place] = (covers * own[:, place] + strength * rule * reference) / (covers + strength)
+    return found
+
+
+def _rule(size: Floats, usable: Bools, log_ratio: Floats, covers: Floats) -> tuple[Floats, float]:
+    """A ratio for each series, by regression on its size, and the number of covers that it is worth.
+
+    The log of a variance from n covers is 1 / n too low, and varies by 2 / n. What the series scatter beyond that is
+    their true difference (empirical Bayes): alike, they borrow much; unlike, little.
+    """
+    seen, unbiased = size[usable], log_ratio + 1 / covers
+    centre, mean = np.average(seen, weights=covers), np.average(unbiased, weights=covers)
+    slope = np.average((seen - centre) * unbiased, weights=covers) / (
+        np.average((seen - centre) ** 2, weights=covers) + _SAME_SIZE
+    )
+    line = mean + slope * (np.clip(size, seen.min(), seen.max()) - centre)
+    scatter = np.average((unbiased - line[usable]) ** 2 - 2 / covers, weights=covers)
+    return np.exp(line), 2 / max(scatter, 2 / _STRONGEST_RULE)

@@ -11,21 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.estimation.fit import Floats
-from fractile.estimation.forecast.history import TINY, Grid, window_sums
+from fractile.estimation.forecast.history import TINY, Grid, discounts, running_sums
 from fractile.estimation.forecast.periods import PeriodKind
 
-# The variance of an error grows as this power of the forecast: between a count's 1 and a proportional error's 2.
-VARIANCE_POWER = 1.5
-# A forecast is judged once it rests on this many periods.
-_FEWEST_BEHIND = 2
+# Variance = dispersion * forecast * index ** SEASON_POWER. Chance counts would have 0, and proportional errors 1.
+SEASON_POWER = 1 / 3
+# A forecast is judged once it rests on this many periods, and on a cover of which this share is known.
+_FEWEST_BEHIND, _LEAST_KNOWN = 2, 0.75
+# An error counts as at most this many standard deviations, so that one bad week does not set a year's safety stock.
+_LARGEST_ERROR = 4
+# Covers that start closer together than this share of their length repeat each other.
+_ORIGIN_SPACING = 1 / 3
 
 
 class ErrorRecord(NamedTuple):
-    """Discounted sums over the past forecasts of each span. Overlapping covers count as their share of a whole one."""
+    """Discounted sums over the past forecasts of each window. Overlapping covers count as their share of one."""
 
-    products: Floats  # [series, span, smoother, smoother]
-    volume: Floats  # [series, span]: of forecast ** VARIANCE_POWER
-    covers: Floats  # [series, span]
+    products: Floats  # [series, window, smoother, smoother]
+    volume: Floats  # [series, window]: the variance that a dispersion of 1 would give
+    covers: Floats  # [series, window]
 
 
 def smooth(demand: Grid, exposure: Grid, kind: PeriodKind) -> Grid:
@@ -41,29 +45,41 @@ def smooth(demand: Grid, exposure: Grid, kind: PeriodKind) -> Grid:
         mass *= keep
         mass += exposure[period]
         np.divide(total, mass + TINY, out=level)
+    # A level that has all but died away would slow every product that it enters, as a subnormal number.
+    levels *= levels > TINY
     return levels
 
 
 def record_errors(levels: Grid, demand: Grid, doubt: Grid | None, exposure: Grid, kind: PeriodKind) -> ErrorRecord:
     """Each smoother's errors on the covers that began in the past. `doubt` is the variance of restored demand."""
     periods, smoothers, size = levels.shape
-    products = np.zeros((size, len(kind.spans), smoothers, smoothers))
-    volume, covers = np.zeros((2, size, len(kind.spans)))
+    products = np.zeros((size, len(kind.windows), smoothers, smoothers))
+    volume, covers = np.zeros((2, size, len(kind.windows)))
     known = (exposure > 0).astype(np.float32)
-    behind = np.cumsum(known, 0)
-    for place, span in enumerate(kind.spans):
-        if span >= periods:
-            break
-        step = max(1, span // 3)
-        origins = np.arange(periods - span - 1, -1, -step)
-        actual, index, seen = (window_sums(grid, 0, span - 1)[origins + 1] for grid in (demand, exposure, known))
-        forecasts = levels[origins] * index[:, None]
-        middle = forecasts.mean(1)
-        recency = (0.5 ** ((origins[0] - origins) / kind.error_half_life) * step / span).astype(np.float32)
-        weight = ((seen >= 0.75 * span) & (behind[origins] >= _FEWEST_BEHIND) & (middle > 0)) * recency[:, None]
-        errors = (actual[:, None] - forecasts) * np.sqrt(weight)[:, None]
-        products[:, place] = np.einsum("tis,tjs->sij", errors, errors)
-        if doubt is not None:
-            products[:, place] += (weight * window_sums(doubt, 0, span - 1)[origins + 1]).sum(0)[:, None, None]
-        volume[:, place], covers[:, place] = (weight * middle**VARIANCE_POWER).sum(0), weight.sum(0)
+    running = [running_sums(grid) for grid in (demand, exposure, known, *([] if doubt is None else [doubt]))]
+    for place, (start, length) in enumerate(kind.windows):
+        step = max(1, int(length * _ORIGIN_SPACING))
+        # The number of periods behind each forecast. The last cover ends with the history.
+        origins = np.arange(periods - start - length, 0, -step)[::-1]
+        if not origins.size:
+            continue
+        actual, index, seen, *hidden = (sums[origins + start + length] - sums[origins + start] for sums in running)
+        errors = levels[origins - 1]
+        errors *= index[:, None]
+        middle = errors.mean(1)
+        errors -= actual[:, None]
+        judged = (seen >= _LEAST_KNOWN * length) & (running[2][origins] >= _FEWEST_BEHIND) & (middle > 0)
+        weight = judged * (discounts(origins.size, kind.error_half_life / step) * (step / length))[:, None]
+        unit_variance, squared = middle * (index / (seen + TINY)) ** SEASON_POWER, (actual - middle) ** 2
+        total, count = (weight * unit_variance).sum(0), weight.sum(0)
+        volume[:, place], covers[:, place] = total, count
+        # A sale after a quiet spell is large beside its own forecast, and is no outlier for that.
+        usual = np.maximum(unit_variance, total / (count + TINY))
+        largest = _LARGEST_ERROR**2 * (weight * squared).sum(0) / (total + TINY) * usual
+        errors *= np.sqrt(weight * np.minimum(1, largest / (squared + TINY)))[:, None]
+        for first in range(smoothers):
+            row = np.einsum("ts,tjs->sj", errors[:, first], errors[:, first:])
+            products[:, place, first, first:] = products[:, place, first:, first] = row
+        if hidden:
+            products[:, place] += (weight * hidden[0]).sum(0)[:, None, None]
     return ErrorRecord(products, volume, covers)

@@ -15,8 +15,8 @@ from fractile.estimation.forecast.seasons import fit_seasons
 
 # Each step closes about half of the gap when half of the periods ran out. The seasons, which cost most, change least.
 _ROUNDS, _STEPS = 3, 4
-# Periods on each side in the moving average.
-_REACH = {"day": 28, "week": 13, "month": 9}
+# The first guess scales a period's sales up to the whole period, but from no less than this share of it.
+_LEAST_IN_STOCK = 0.25
 # Beyond this tail probability the ratios below lose their digits, and demand is taken as the sales.
 _REMOTE = 1e-12
 # Below this many units in a period, whole sales are treated as counts.
@@ -34,8 +34,8 @@ def restore_demand(block: SalesBlock, kind: PeriodKind) -> tuple[Grid, Grid | No
     cells = np.nonzero(shares)
     column, share, sales = cells[1], shares[cells].astype(float), demand[cells].astype(float)
     unit, whole, bound = block.unit[hit][column], block.whole[hit][column], share == 1
-    doubt, reach = np.zeros_like(demand), _REACH[kind.name]
-    demand[cells] = sales / np.where(bound, 1, np.maximum(1 - share, 0.25))
+    doubt, reach = np.zeros_like(demand), kind.stockout_reach
+    demand[cells] = sales / np.where(bound, 1, np.maximum(1 - share, _LEAST_IN_STOCK))
     for _ in range(_ROUNDS):
         exposure = fit_seasons(demand, known, kind).past * known
         weight = exposure / (window_sums(exposure, reach, reach) + TINY)
