@@ -1,10 +1,11 @@
 """`fractile plan`: from ERP exports to an order sheet."""
 
+import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, get_origin
 
 import typer
 from rich.console import Console
@@ -13,7 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from fractile.cli.environment import load_settings
 from fractile.errors import FractileError
 from fractile.schemas.parsing import parse
-from fractile.schemas.plan_options import PlanQuery
+from fractile.schemas.plan_options import PlanOptions, PlanQuery
 
 if TYPE_CHECKING:
     from fractile.order_sheet import OrderSheet
@@ -24,11 +25,22 @@ _MOST_COLUMNS_SHOWN = 30
 _READABLE: dict[str, Any] = {"exists": True, "dir_okay": False, "show_default": False}
 
 
-def _option(name: str) -> Any:
-    help_text = PlanQuery.model_fields[name].description
-    return typer.Option(help=help_text, show_default=False, rich_help_panel="Reading the files")
+def _with_plan_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give the command a flag for each of the `PlanOptions`. They arrive as text, which the schema then checks."""
+    signature = inspect.signature(command)
+    flags = []
+    for name, option in PlanOptions.model_fields.items():
+        kind = list[str] | None if get_origin(option.annotation) is list else str | None
+        flag = typer.Option(help=option.description, show_default=False, rich_help_panel="Reading and planning")
+        flags.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, flag])
+        )
+    own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+    command.__signature__ = signature.replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
+    return command
 
 
+@_with_plan_options
 def plan(
     items: Annotated[Path, typer.Argument(help="A row for each product. CSV, TSV, xlsx or xls.", **_READABLE)],
     sales: Annotated[Path | None, typer.Option(help="Past sales, long or wide.", **_READABLE)] = None,
@@ -41,27 +53,13 @@ def plan(
     format: Annotated[
         str | None, typer.Option(help="xlsx, csv or json. By default the output's ending, or csv.")
     ] = None,
-    columns: Annotated[list[str] | None, _option("columns")] = None,
-    decimal: Annotated[list[str] | None, _option("decimal")] = None,
-    encoding: Annotated[list[str] | None, _option("encoding")] = None,
-    sheet: Annotated[list[str] | None, _option("sheet")] = None,
-    date_order: Annotated[str | None, _option("date_order")] = None,
-    period: Annotated[str | None, _option("period")] = None,
-    blank_sales: Annotated[str | None, _option("blank_sales")] = None,
-    sales_sign: Annotated[str | None, _option("sales_sign")] = None,
-    sales_from: Annotated[str | None, _option("sales_from")] = None,
-    sales_to: Annotated[str | None, _option("sales_to")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if any item has an error.")] = False,
+    **options: str | list[str] | None,
 ) -> None:
     """Turn ERP exports into an order sheet. Needs no server."""
     given = {"items": items, "sales": sales, "receipts": receipts, "counts": counts}
     paths = {role: path for role, path in given.items() if path is not None}
-    options = {
-        "format": format or (output.suffix[1:].lower() if output else "") or "csv",
-        **{"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet, "date_order": date_order},
-        **{"period": period, "blank_sales": blank_sales, "sales_from": sales_from, "sales_to": sales_to},
-        "sales_sign": sales_sign,
-    }
+    options["format"] = format or (output.suffix[1:].lower() if output else "") or "csv"
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     try:
         query = parse(PlanQuery, options)

@@ -41,7 +41,6 @@ _ALTERNATIVES = (
 class StatedParameters(Request):
     """What a row states beyond the product's own terms."""
 
-    on_order: NonNegative = 0.0
     cover_days: PositiveDays | None = None
     lead_time_days: Days | None = None
     review_days: PositiveDays | None = None
@@ -78,8 +77,9 @@ class StatedParameters(Request):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        stated = self.model_fields_set
         for sides in _ALTERNATIVES:
-            first, second = ([name for name in side if name in self.model_fields_set] for side in sides)
+            first, second = ([name for name in side if name in stated] for side in sides)
             if first and second:
                 raise refuse(second[0], f"State {first[0]} or {second[0]}, not both.")
         for name in (f"{factor}_{moment}" for factor in FACTORS for moment in ("mean", "sd")):
@@ -92,6 +92,7 @@ class StatedParameters(Request):
 
 
 _NONE = np.zeros(0)
+_NOTHING_STATED = StatedParameters()
 
 
 class SalesHistory(NamedTuple):
@@ -181,7 +182,7 @@ class StockItem:
     location: str = ""
     supplier: str = ""
     terms: dict[str, float] = field(default_factory=dict)
-    stated: StatedParameters = field(default_factory=StatedParameters)
+    stated: StatedParameters = _NOTHING_STATED
     faults: dict[str, SheetError] = field(default_factory=dict)
     warnings: list[DataWarning] = field(default_factory=list)
     # Why nothing is to be ordered, as a sentence.

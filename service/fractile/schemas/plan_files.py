@@ -35,6 +35,15 @@ class RowType(Reply):
     )
 
 
+class RefusedFile(Reply):
+    """What was seen in a file that was refused, from which to set the options columns and sales_types."""
+
+    name: FileRole = Field(description="Which of the four files this is.")
+    headings: list[str] = Field(description="Its headings, as in the file.")
+    fields: list[str] = Field(description="The fields that the option columns can name in this file.")
+    row_types: list[RowType] = Field(description="Each value of its type and status columns, if they were reached.")
+
+
 class FileReading(Reply):
     """How one file was read."""
 

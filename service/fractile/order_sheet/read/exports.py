@@ -15,6 +15,7 @@ from fractile.order_sheet.read.sales import read_sales
 from fractile.order_sheet.read.stock import read_lifecycle, read_stock
 from fractile.order_sheet.read.units import comes_in_whole_units
 from fractile.order_sheet.read.unread import judge_unread
+from fractile.order_sheet.read.vocabulary import FIELDS
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import SheetError
 
@@ -58,7 +59,12 @@ def _reading(file: ExportFile) -> Iterator[None]:
         yield
     except SheetError as fault:
         fault.place = fault.place._replace(file=file.source.name, filename=file.source.filename)
-        raise error_of(fault) from None
+        error, role = error_of(fault), file.source.name
+        seen = [column["heading"] for column in file.reading.get("columns", ())]
+        if headings := fault.headings or seen + file.reading.get("ignored_columns", []):
+            row_types = file.reading.get("row_types", [])
+            error.file = {"name": role, "headings": headings, "fields": list(FIELDS[role]), "row_types": row_types}
+        raise error from None
     for code, detail in file.table.notes:
         file.warn(code, detail)
     del file.table

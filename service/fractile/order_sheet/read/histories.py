@@ -1,9 +1,10 @@
 """Totals the sales by item and period, from each item's launch to the last period that is over."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from fractile.estimation.fit import Bools, Floats
@@ -82,7 +83,7 @@ def give_histories(
     gaps = unlisted, unlisted * np.nan, unlisted < 0, unlisted * 0.0
     bounds = np.searchsorted(totals.item, np.arange(count + 1)).tolist()
     for index, item in enumerate(file.items):
-        own = [column[bounds[index] : bounds[index + 1]] for column in columns]
+        own: list[NDArray[Any]] = [column[bounds[index] : bounds[index + 1]] for column in columns]
         if is_pivot and not own[0].size:
             continue
         if unknown[index] and "sales" not in item.faults and options.blank_sales is None:
@@ -121,7 +122,7 @@ def _totals(file: ExportFile, figures: SalesFigures, calendar: Calendar, options
         file.add_cell_faults("stockout_days", used & ((figures.days_out > longest) | (figures.days_out < 0)), remedy)
         np.maximum.at(out_share, which, np.clip(figures.days_out[used] / DAYS_IN[calendar.period], 0, 1))
     sold, flagged = (np.bincount(which, each[used], keys.size) for each in (quantities, figures.stocked_out))
-    return PeriodTotals(keys // length, keys % length, sold, flagged > 0, out_share)
+    return PeriodTotals(keys // length, keys % length, np.asarray(sold, float), flagged > 0, out_share)
 
 
 def _finished_periods(

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -150,12 +151,18 @@ def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], row
             given["yield_mean"] = 1 - scrap
     item.terms = {name: given.pop(name) for name in _TERMS if name in given}
     try:
-        item.stated = parse(StatedParameters, given)
+        item.stated = _parameters(tuple(given.items()))
     except FractileError as error:
         item.faults.setdefault("items", item.fault_from(error))
     if item.terms.get("max_order") == 0:
         item.warn("max_order_zero", "max_order is 0, so nothing can be ordered. For no limit, leave it empty.")
     return item
+
+
+@lru_cache(maxsize=256)
+def _parameters(given: tuple[tuple[str, Any], ...]) -> StatedParameters:
+    """Most items of a file state the same."""
+    return parse(StatedParameters, dict(given))
 
 
 def _cells(file: ExportFile, numbers: NumericCells, item: StockItem, row: int) -> dict[str, Any]:

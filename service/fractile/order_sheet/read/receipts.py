@@ -20,6 +20,7 @@ _LAYOUTS = [
     Layout("receipts", FIELDS["receipts"], ("sku", "ordered", name), _FIRST_WINS)
     for name in ("received", "outstanding")
 ]
+_SIGNS_OF_OPEN = ("status", "open", "outstanding", "closed")
 # Rows of one order that add up to more than this are separate lines, and not parts of one delivery.
 _MOST_IN_PARTS = 1.25
 # A line is given up this long after it was due or, with no due date, after it was ordered beyond its lead time.
@@ -121,7 +122,7 @@ def _warn_of_nothing(file: ExportFile, nothing_came: Bools, stranger_came: Bools
     for index, rows in rows_by_item(file.item_of, stranger_came):
         detail = f"{rows.size} deliveries came as a product that is not an item, and count as nothing received."
         file.items[index].warn("unknown_sku", detail)
-    if not any(map(file.has, ("status", "open", "outstanding", "closed", "received_date"))):
+    if not any(map(file.has, (*_SIGNS_OF_OPEN, "received_date"))):
         for index, rows in rows_by_item(file.item_of, nothing_came):
             detail = f"{rows.size} lines received 0, and count as lost. If they are still open, leave received empty."
             file.items[index].warn("nothing_received", detail)
@@ -195,9 +196,10 @@ def _give_supply(
     if is_stated:
         file.set_aside_rows(overdue, "open lines that are long overdue")
         return
-    if counted := numbers[coming & ~unlocated & (file.item_of != UNKNOWN)].tolist():
-        detail = f"The items have no column on_order, so the open lines are the supply: {rows_named(counted)}."
-        file.warn("supply_assumed", detail)
+    guessed = coming & (file.item_of != UNKNOWN) & file.filled("received") & (not any(map(file.has, _SIGNS_OF_OPEN)))
+    if counted := numbers[guessed].tolist():
+        detail = f"By their dates, these lines are taken as still open, and as supply: {rows_named(counted)}."
+        file.warn("supply_assumed", f"{detail} If they are not, add a column status.")
     for index, rows in rows_by_item(file.item_of, overdue & (to_come > 0)):
         where = f"{rows_named(numbers[rows].tolist())} of the receipts"
         detail = f"{to_come[rows].sum():g} units are long overdue, and do not count as supply: {where}."

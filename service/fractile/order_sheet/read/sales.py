@@ -23,6 +23,7 @@ from fractile.sheets.numbers import NumericCells, Unit, read_numbers
 from fractile.sheets.table import DataTable
 
 _FIRST_WINS = frozenset(vocabulary.FIELDS["sales"]) - {"sku", "date", "quantity", "stocked_out"}
+_BESIDE_DATES = ("sku", "location", "entry_type", "unit_of_measure", "stock_unit", "conversion_factor")
 _FIGURES = ("quantity", "quantity_in", "returned_quantity", "conversion_factor")
 _IF_WIDE = "If the file has a column for each product, head each with its sku from the items file."
 
@@ -30,7 +31,7 @@ _IF_WIDE = "If the file has a column for each product, head each with its sku fr
 def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> None:
     """Give each item its sales."""
     fields = vocabulary.FIELDS["sales"]
-    by_date, by_sku = {"date": fields["date"]}, {name: fields[name] for name in ("sku", "location")}
+    by_date, by_sku = {"date": fields["date"]}, {name: fields[name] for name in _BESIDE_DATES}
     layouts = [
         Layout(
             "long",
@@ -109,8 +110,8 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     sold = sold * factor
     skipped |= cancel_credits(file, sold, days)
     item_of, empty = np.where(skipped, UNKNOWN, file.item_of), _empty(numbers, column) & np.isnan(sold)
-    days_out = np.nan_to_num(days_out) if file.has("stockout_days") else None
-    return SalesFigures(item_of, days, sold, empty, stocked_out, days[~skipped], place, numbered, days_out)
+    out = np.nan_to_num(days_out) if file.has("stockout_days") else None
+    return SalesFigures(item_of, days, sold, empty, stocked_out, days[~skipped], place, numbered, out)
 
 
 def _locate(file: ExportFile, catalogue: Catalogue) -> None:
@@ -154,12 +155,20 @@ def _transposed(file: ExportFile, catalogue: Catalogue, options: PlanOptions) ->
     if unread := [echo(heading) for heading in file.reading["ignored_columns"] if any(map(str.isdigit, heading))]:
         file.warn("column_not_used", f"These headings are no dates, and are not read: {listing(unread)}.")
     file.match_items(catalogue)
+    kinds = row_kinds(file, options)
+    file.item_of = np.where(kinds.no_sale, UNKNOWN, file.item_of)
     _locate(file, catalogue)
-    item_of, numbers = file.item_of, _pivoted_numbers(table)
+    numbers = _pivoted_numbers(table, kinds.no_sale)
     file.check_numbers(numbers)
-    return _unpivot(
-        file, numbers, item_of[:, None], days[None, :], lambda day: place(int((days == day).argmax())), options
+    factors = file.quantities("conversion_factor")[0] if file.has("conversion_factor") else np.zeros(file.item_of.size)
+    factor, unconverted = to_stock_units(file, "quantity", factors, ~kinds.no_sale)
+    file.add_row_faults(unconverted, lambda row: unit_fault(file, row))
+    figures = _unpivot(
+        file, numbers, file.item_of[:, None], days[None, :], lambda day: place(int((days == day).argmax())), options
     )
+    sold = figures.quantities.reshape(-1, days.size)
+    sold = np.where(kinds.returns[:, None], -np.abs(sold), sold) * np.reshape(factor, (-1, 1))
+    return figures._replace(quantities=sold.ravel())
 
 
 def _pivoted_numbers(table: DataTable, skipped: Bools | None = None) -> NumericCells:

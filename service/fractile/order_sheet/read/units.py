@@ -12,15 +12,15 @@ from fractile.order_sheet.read.vocabulary import meaning_of, unit_named
 from fractile.sheets.grid import Cell, SheetError, echo, text_of
 
 _IN_STOCK_UNITS = re.compile(r"base|stock", re.IGNORECASE)
+# SAP lists a movement's quantity twice: in the stock unit, and in the unit of entry.
+_AS_ENTERED = re.compile(r"entry|erfass|\b(eun|une|eme|erfm[eg])\b", re.IGNORECASE)
 _NOT_NAMED = 0
 
 
 def to_stock_units(file: ExportFile, quantity: str, factors: Floats, used: Bools) -> tuple[Floats | float, Bools]:
     """The factor for each row's `quantity` field, and the `used` rows in another unit that have none."""
     item_of, numbers = file.item_of, {"": _NOT_NAMED}
-    if _IN_STOCK_UNITS.search(file.heading(quantity)) or not (
-        file.has("unit_of_measure") or file.has("conversion_factor")
-    ):
+    if not (file.has("unit_of_measure") or file.has("conversion_factor")) or _is_in_stock_units(file, quantity):
         return 1.0, np.zeros(item_of.size, np.bool_)
 
     def number(cell: Cell) -> int:
@@ -44,6 +44,12 @@ def to_stock_units(file: ExportFile, quantity: str, factors: Floats, used: Bools
     for index in indices.tolist():
         file.items[index].unit = names[first[index]] if quantity == "quantity" else ""
     return np.where(converted, factors, 1.0), as_written & (unit != stock_unit)
+
+
+def _is_in_stock_units(file: ExportFile, quantity: str) -> bool:
+    """Whether the headings say that the unit named is not that of the quantity read."""
+    heading, unit = (file.heading(name) if file.has(name) else "" for name in (quantity, "unit_of_measure"))
+    return bool(_IN_STOCK_UNITS.search(heading) or (_AS_ENTERED.search(unit) and not _AS_ENTERED.search(heading)))
 
 
 def unit_fault(file: ExportFile, row: int) -> SheetError:

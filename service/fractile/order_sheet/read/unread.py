@@ -57,10 +57,14 @@ def judge_unread(file: ExportFile, suggest: bool = True) -> None:
         advice = next((hint.advice for hint in hints if re.search(hint.words, word)), None)
         name = _by_values(role, values, settled)
         if not name and not is_harmless(role, heading):
-            name = _by_name(role, heading, settled) or (None if advice else _by_words(file, word, values, settled))
+            name = _by_name(role, heading, settled) or (
+                None if advice else _by_words(file, word, values, len(cells) > 1, settled)
+            )
         elif not name:
             continue
-        if name:
+        if name and name not in found.header.layout.fields:
+            advice = f"It may hold {name}, which is read only from sales with the columns date, sku and quantity."
+        elif name:
             column["suggested_field"] = name
             also = f", in place of {echo(file.heading(name))}" if file.has(name) and name in settled else ""
             advice = f"If it holds {name}, in the right unit, set the option columns to {role}.{name}={heading}{also}."
@@ -113,7 +117,7 @@ def _by_name(role: str, heading: str, settled: set[str]) -> str | None:
     return free[matches[0]] if matches else None
 
 
-def _by_words(file: ExportFile, word: str, values: list[Cell], settled: set[str]) -> str | None:
+def _by_words(file: ExportFile, word: str, values: list[Cell], varies: bool, settled: set[str]) -> str | None:
     role = file.source.name
     numeric, dated = _most([*map(_is_number, values)]), _most([*map(looks_like_date, values)])
     flagged = all(meaning_of("flags", text_of(cell)) or read_number(cell).point == 1 for cell in values)
@@ -122,7 +126,7 @@ def _by_words(file: ExportFile, word: str, values: list[Cell], settled: set[str]
             continue
         if name in _TEXT_FIELDS:
             # One location, unit or status throughout tells no row from another.
-            fits = not dated and len(values) > 1 and (name != "unit_of_measure" or not numeric)
+            fits = not dated and varies and (name != "unit_of_measure" or not numeric)
         elif name in _FLAG_FIELDS:
             fits = flagged or dated or not numeric
         else:
