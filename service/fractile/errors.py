@@ -40,6 +40,9 @@ class FieldError(NamedTuple):
 class FractileError(Exception):
     """A refusal, with all that its RFC 9457 problem document holds."""
 
+    # For a refused file of a plan: its `RefusedFile`, as JSON data.
+    file: dict[str, Any] | None = None
+
     def __init__(
         self,
         code: str,
@@ -93,6 +96,8 @@ class FractileError(Exception):
             document["errors"] = [error._asdict() for error in self.errors or [FieldError("", self.detail)]]
         if self.retry_after is not None:
             document["retry_after"] = self.retry_after
+        if self.file is not None:
+            document["file"] = self.file
         return document
 
     @property

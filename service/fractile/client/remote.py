@@ -116,7 +116,9 @@ def _error_of(response: httpx.Response) -> FractileError:
         )
         return FractileError(code, detail, response.status_code)
     faults = [FieldError(fault.pointer, fault.detail) for fault in stated.errors or ()]
-    return FractileError(stated.code, stated.detail, stated.status, faults, stated.retry_after, stated.request_id)
+    error = FractileError(stated.code, stated.detail, stated.status, faults, stated.retry_after, stated.request_id)
+    error.file = stated.file.model_dump(exclude_none=True) if stated.file else None
+    return error
 
 
 def _no_reply(error: httpx.TransportError) -> FractileError:

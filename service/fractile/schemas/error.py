@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from fractile.schemas.base import Reply
+from fractile.schemas.plan_files import RefusedFile
 
 
 class FieldProblem(Reply):
@@ -23,3 +24,4 @@ class ErrorDocument(Reply):
     request_id: str = Field(description="The request's id, as in the service's log.")
     errors: list[FieldProblem] | None = Field(None, description="With status 422: the fields at fault.")
     retry_after: int | None = Field(None, description="With status 503: how long to wait before a retry, in seconds.")
+    file: RefusedFile | None = Field(None, description="With a refused file of a plan: what was seen in it.")
