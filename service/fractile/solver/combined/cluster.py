@@ -41,7 +41,7 @@ class Laws(NamedTuple):
 
 @dataclass(frozen=True)
 class Clusters:
-    """`routes[i]` lists what line `i` can arrive as, its own product first, and `askers[j]` whose customers ask for `j`.
+    """`routes[i]` is what line `i` can arrive as, its own product first; `askers[j]`, whose customers ask for `j`.
 
     `chance[i, j]` is the probability that line `i` arrives as product `j`, and `rate[i, j]` the share of the unserved
     customers of `i` who ask for `j`. `level` is NaN without a target, and is a fill rate where `by_fill_rate`.

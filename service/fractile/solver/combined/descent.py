@@ -130,10 +130,11 @@ def _model_step(
     return step.T, force.T * top / length
 
 
+# Here alone the runs lie along the first axis, as `np.linalg` wants them.
 def _quadratic_program(
     hessian: Floats, slope: Floats, normals: Floats, room: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
-    """Minimise `d H d / 2 + slope d` with `d normals <= room` in a box, by Newton on stiff penalties. Runs come first."""
+    """Minimise `d H d / 2 + slope d` with `d normals <= room` in a box, by Newton on stiff penalties."""
     under, over, active = (low >= 0) & (slope > 0), (high <= 0) & (slope <= 0), room < 0
     axes = np.eye(slope.shape[1])
     for _ in range(_ACTIVE_SET_STEPS):

@@ -121,6 +121,6 @@ def _crossed(
 @lru_cache(maxsize=64)
 def _sobol(dimensions: int, count: int, seed: int) -> Floats:
     # scipy.stats takes half a second to import, which a service that never samples should not pay.
-    from scipy.stats import qmc  # noqa: PLC0415
+    from scipy.stats import qmc
 
     return np.asarray(qmc.Sobol(dimensions, rng=seed).random(count).T)

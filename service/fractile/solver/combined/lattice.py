@@ -23,7 +23,7 @@ def snap(limits: OrderLimits, quantity: Floats) -> Floats:
 
 
 def repair(goal: Goal, owner: Ints, quantity: Floats) -> tuple[Floats, Floats]:
-    """Raise feasible orders by growing steps until they meet their targets, if they can. Returns them and the scores."""
+    """Raise feasible orders by growing steps until they meet their targets, if they can. Also gives their scores."""
     clusters, quantity = goal.clusters, quantity.copy()
     score, share = goal.score(owner, quantity), _FIRST_RAISE
     targets = slice(1, 1 + clusters.products * clusters.has_targets)
