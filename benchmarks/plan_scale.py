@@ -18,12 +18,14 @@ from fractile.order_sheet import make_plan
 from fractile.schemas.plan_options import FILE_ROLES, PlanOptions
 
 DAYS = 100
+_ONE_CYCLE = ["items.lead_time_days=", "items.review_days="]
 _NO_PAIRS = ["items.substitute=", "items.substitution_rate=", "receipts.received_sku="]
 # For each kind of plan: its files, and the columns that it leaves unread.
 KINDS = {
-    "items and sales": (FILE_ROLES[:2], _NO_PAIRS),
-    "with receipts and counts": (FILE_ROLES, _NO_PAIRS),
-    "with pairs too (up to a fifth of the items, some under a target)": (FILE_ROLES, []),
+    "items and sales": (FILE_ROLES[:2], _ONE_CYCLE + _NO_PAIRS),
+    "with receipts and counts": (FILE_ROLES, _ONE_CYCLE + _NO_PAIRS),
+    "with pairs too (up to a fifth of the items, some under a target)": (FILE_ROLES, _ONE_CYCLE),
+    "reorder policies, with receipts and counts": (FILE_ROLES, ["items.cover_days=", *_NO_PAIRS]),
 }
 
 
@@ -32,8 +34,8 @@ def write_exports(folder: Path, count: int) -> None:
     rng = np.random.default_rng(0)
     skus = [f"{number:06d}" for number in range(count)]
     items = ["sku,on_hand,unit_cost,selling_price,holding_cost,pack_size,cover_days,fill_rate,recourse_cost,"]
-    items[0] += "substitute,substitution_rate"
-    sales, receipts, counts = ["date,sku,quantity,stocked_out"], ["sku,ordered,received,received_sku"], []
+    items[0] += "substitute,substitution_rate,supplier,lead_time_days,review_days"
+    sales, receipts, counts = ["date,sku,quantity,stocked_out"], [], []
     dates = [datetime.date(2025, 1, 1) + datetime.timedelta(day) for day in range(DAYS)]
     for number, sku in enumerate(skus):
         mean, cost, partner = rng.lognormal(2, 1.4), rng.uniform(1, 50), skus[min(number ^ 1, count - 1)]
@@ -41,7 +43,8 @@ def write_exports(folder: Path, count: int) -> None:
         items.append(
             f"{sku},{rng.poisson(2 * mean)},{cost:.2f},{cost * rng.uniform(1.3, 3):.2f},{cost * 0.02:.2f},"
             f"{rng.choice([1, 6, 12])},{7 if number % 6 < 4 else 14},{'0.9' if number % 7 == 0 else ''},"
-            f"{'40' if confused else ''},{f'{partner},0.5' if substitutes else ','}"
+            f"{'40' if confused else ''},{f'{partner},0.5' if substitutes else ','},"
+            f"V{number % 49},{(7, 14, 21)[number % 3]},7"
         )
         demand = rng.poisson(rng.gamma(5, mean / 5, DAYS))
         stock = np.ceil(1.5 * mean) if number % 5 == 0 else np.inf
@@ -49,12 +52,15 @@ def write_exports(folder: Path, count: int) -> None:
             f"{day},{sku},{min(units, stock):.0f},{int(units >= stock)}"
             for day, units in zip(dates, demand, strict=True)
         ]
-        for ordered in rng.integers(20, 400, 20 * (number % 2 == 0 or confused)):
+        for line, ordered in enumerate(rng.integers(20, 400, 20 * (number % 2 == 0 or confused))):
             received = round(ordered * rng.choice([1, 1, 1, rng.uniform(0.8, 1.05)]))
-            receipts.append(f"{sku},{ordered},{received},{partner if confused and rng.random() < 0.05 else sku}")
-        for recorded in rng.integers(20, 400, 12 * (number % 4 == 0)):
-            counts.append(f"{sku},{recorded},{round(recorded * rng.normal(0.97, 0.03))}")
-    tables = {"items": items, "sales": sales, "receipts": receipts, "counts": ["sku,recorded,counted", *counts]}
+            came_as = partner if confused and rng.random() < 0.05 else sku
+            arrival = 3 * line + (7, 14, 21)[number % 3] + rng.choice([0, 0, 0, 1, 3, 8])
+            receipts.append(f"{sku},{ordered},{received},{came_as},{dates[3 * line]},{dates[arrival]}")
+        for line, recorded in enumerate(rng.integers(20, 400, 12 * (number % 4 == 0))):
+            counts.append(f"{dates[8 * line]},{sku},{recorded},{round(recorded * rng.normal(0.97, 0.03))}")
+    receipts.insert(0, "sku,ordered,received,received_sku,order_date,received_date")
+    tables = {"items": items, "sales": sales, "receipts": receipts, "counts": ["date,sku,recorded,counted", *counts]}
     for name, rows in tables.items():
         (folder / f"{name}.csv").write_text("\n".join(rows))
 

@@ -96,13 +96,14 @@ def test_a_target_that_the_errors_put_out_of_reach_is_an_error():
     receipts = table(["sku", "ordered", "received"], *(["A", 10, 10 * (line > 0)] for line in range(10)))
     detail = plan(items({"fill_rate": 0.95, "on_hand": 0}), receipts=receipts)["lines"][0]["error"]["detail"]
     assert "column 'fill_rate'" in detail
-    assert float(re.search(r"within reach is (0\.\d+)", detail)[1]) == pytest.approx(0.9, abs=1e-5)
+    # One line in ten was lost, which the prior tempers.
+    assert 0.9 < float(re.search(r"within reach is (0\.\d+)", detail)[1]) < 0.95
 
 
 def test_a_stated_value_wins_over_history():
     sales = table(["date", "A", "B"], *([day(number), *[40 + 20 * (number % 2)] * 2] for number in range(20)))
     receipts = "sku,ordered,received\n" + "A,10,5\n" * 5
-    first, second = plan(items({"yield_mean": 1}, {"demand_sd": ""}), sales, receipts)["lines"]
+    first, second = plan(items({"yield_mean": 1}, {"demand_sd": ""}), sales, receipts, demand="average")["lines"]
     assert (first["model"], fitted(first)["source"], fitted(first)["mean"]) == ("newsvendor", "stated", 100)
     assert (fitted(second)["source"], fitted(second)["sd"]) == (
         "both",
@@ -125,7 +126,7 @@ def test_a_model_that_cannot_take_the_item_is_named():
         ({"confused_with": "Z"}, "no other item"),
         ({"substitution_rate": 0.5}, "Name the other product"),
         ({"demand_mean": ""}, "demand is not known"),
-        ({"selling_price": 0, "salvage_value": 0}, "or a fill_rate"),
+        ({"selling_price": 0, "salvage_value": 0}, "option service_level"),
         ({"salvage_value": 3}, "no best order"),
         ({"demand_type": "negative binomial", "demand_sd": 2}, "column 'demand_sd'"),
     ],

@@ -112,7 +112,7 @@ def _updated(parent: BinnedLaws, worth: Floats, own: _Tally) -> BinnedLaws:
     lent = worth * parent.chances + _TINY
     ended = np.maximum(own.ended, 0) + lent
     hazard = np.minimum(ended / (np.maximum(own.reached, 0) + _from_here_on(lent)), 1)
-    reaching = np.cumprod(np.column_stack([np.ones(len(hazard)), 1 - hazard[:, :-1]]), axis=1)
+    reaching = np.column_stack([np.ones(len(hazard)), 1 - hazard[:, :-1]]).cumprod(axis=1)
     return BinnedLaws(
         hazard * reaching, np.where(own.ended > _TINY, (own.total + lent * parent.values) / ended, parent.values)
     )

@@ -14,16 +14,18 @@ class PlanFiles(BaseModel):
     """The exports that a plan takes. They arrive as an `Upload` under each field's name."""
 
     items: _File = Field(
-        description="A row for each product: sku, on_hand, its costs and order limits, cover_days, and optionally a "
-        "fill_rate and stated parameters. CSV, TSV, xlsx or xls."
+        description="A row for each product: sku, on_hand, its costs and order limits, lead_time_days and review_days "
+        "or else cover_days, and optionally a supplier, a fill_rate and stated parameters. CSV, TSV, xlsx or xls."
     )
     sales: _File | None = Field(
         None, description="Past sales by day, week or month: date, sku and quantity; or date and a column for each sku."
     )
     receipts: _File | None = Field(
-        None, description="Purchase lines: sku, ordered and received, and optionally rejected and received_sku."
+        None,
+        description="Purchase lines: sku, ordered and received, and optionally supplier, order_date, due_date, "
+        "received_date, rejected and received_sku.",
     )
-    counts: _File | None = Field(None, description="Stock counts: sku, recorded and counted.")
+    counts: _File | None = Field(None, description="Stock counts: sku, recorded and counted, and optionally date.")
 
 
 class Upload(NamedTuple):

@@ -1,4 +1,4 @@
-"""The steps of a plan: read the files; fit the items and decide their orders, a chunk at a time; write the sheet.
+"""The steps of a plan: read the files and fit what items share; fit and decide a chunk at a time; write the sheet.
 
 Each step runs through the caller's `map`, so all the work can be done by other processes or machines. Only bytes pass
 between the steps, which keeps the caller's own process free.
@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.estimate import warnings_to_json
-from fractile.order_sheet.decide.choice import decide_orders
-from fractile.order_sheet.fit.pairs import Chunk, find_pairs, split
-from fractile.order_sheet.fit.parameters import fit_item
+from fractile.order_sheet.decide.orders import decide_orders
+from fractile.order_sheet.fit.items import Chunk, chunks_of, fit_chunk
+from fractile.order_sheet.fit.suppliers import learn_deliveries
+from fractile.order_sheet.fit.terms import apply_defaults, check_costs
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.exports import read_exports
@@ -64,7 +65,7 @@ def make_plan(
     report = progress or (lambda done, total: None)
     report(0, sum(sizes))
     solved: list[bytes] = []
-    for lines in map(partial(_fit_and_decide, request_id), chunks):
+    for lines in map(partial(_fit_and_decide, options, request_id), chunks):
         solved.append(lines)
         report(sum(sizes[: len(solved)]), sum(sizes))
     (sheet,) = map(partial(_write, file_reports, format), [solved])
@@ -86,18 +87,21 @@ def _source(role: str, content: bytes, options: PlanOptions, limit: int, names: 
 
 
 def _read(options: PlanOptions, limits: Limits, sources: list[SourceFile]) -> tuple[list[int], list[bytes], bytes]:
-    """The number of items in each chunk, the chunks, and how the files were read."""
+    """The number of items in each chunk, the chunks, and what is told of the whole: files, warnings and suppliers."""
     files = [ExportFile(source) for source in sources]
     catalogue = read_exports(files, options, limits.max_batch_items)
-    chunks = list(split(catalogue.items, find_pairs(catalogue), _CHUNK_SIZE))
-    reports = [file.reading for file in files], [each for file in files for each in file.warnings]
+    apply_defaults(catalogue.items, options)
+    warnings = [*(each for file in files for each in file.warnings), *check_costs(catalogue.items, options)]
+    deliveries, suppliers = learn_deliveries(catalogue)
+    chunks = list(chunks_of(catalogue, deliveries, options, _CHUNK_SIZE))
+    reports = [file.reading for file in files], warnings, suppliers
     return [len(chunk.items) for chunk in chunks], [pickle.dumps(chunk) for chunk in chunks], pickle.dumps(reports)
 
 
-def _fit_and_decide(request_id: str, packed: bytes) -> bytes:
+def _fit_and_decide(options: PlanOptions, request_id: str, packed: bytes) -> bytes:
     """The lines of one chunk, by their position in the items file."""
     chunk: Chunk = pickle.loads(packed)
-    fits = [fit_item(item) for item in chunk.items]
+    fits = fit_chunk(chunk, options)
     lines = [line_of(decision, request_id) for decision in decide_orders(chunk.items, fits, chunk.pairs)]
     return pickle.dumps(dict(zip(chunk.positions, lines, strict=True)))
 
@@ -105,7 +109,7 @@ def _fit_and_decide(request_id: str, packed: bytes) -> bytes:
 def _write(file_reports: bytes, format: PlanFormat, solved: list[bytes]) -> OrderSheet:
     by_position = {position: line for chunk in solved for position, line in pickle.loads(chunk).items()}
     lines = [by_position[position] for position in range(len(by_position))]
-    files, file_warnings = pickle.loads(file_reports)
+    files, file_warnings, _suppliers = pickle.loads(file_reports)
     failed, warnings = sum("error" in line for line in lines), warnings_to_json(file_warnings)
     reply = {"planned": len(lines) - failed, "failed": failed, "lines": lines, "files": files, "warnings": warnings}
     return OrderSheet(render(reply, format), len(lines) - failed, failed, files, warnings)

@@ -15,7 +15,7 @@ class PlanParameter(Reply):
 
     name: str = Field(
         description="demand, yield_factor, yield_offset, physical_factor, physical_offset, record_factor, "
-        "record_offset, error_probability or substitution_rate, as in the models' requests."
+        "record_offset, error_probability or substitution_rate, as in the models' requests; or lead_time_days."
     )
     source: Literal["stated", "history", "both"] = Field(
         description="stated in the items file, fitted to history, or both: one of the mean and the sd from each."
@@ -44,12 +44,24 @@ class PlanLine(Reply):
 
     sku: str = Field(description="The item's code, as in the items file.")
     description: str | None = Field(None, description="The item's description, as in the items file.")
+    location: str | None = Field(None, description="The item's location, where the items file names one.")
+    supplier: str | None = Field(None, description="The item's supplier, or else that of its latest purchase line.")
     quantity: float | None = Field(None, description="What to order, in stock units.")
     packs: float | None = Field(None, description="The quantity in packs, with a pack_size.")
+    order_value: float | None = Field(None, description="The quantity times unit_cost, in money.")
+    reorder_point: float | None = Field(
+        None, description="The ERP's min: order when stock plus open orders is at or below this, in stock units."
+    )
+    order_up_to: float | None = Field(
+        None, description="The ERP's max: the level of stock plus open orders to order up to, in stock units."
+    )
+    explanation: str | None = Field(None, description="The order and what it rests on, in plain words.")
     model: str | None = Field(None, description="The key of the model that set the order, such as random_yield.")
     paired_with: str | None = Field(None, description="In a model of two products: the code of the other one.")
     expected_cost: float | None = Field(
-        None, description="Mean cost over the cover, in money. In a pair, its own costs and half of the fees."
+        None,
+        description="Mean cost over the cover, in money; for reorder, over a review period in the long run. In a "
+        "pair, its own costs and half of the fees.",
     )
     fill_rate: float | None = Field(None, description="Share of demand served, as a fraction from 0 to 1.")
     in_stock_probability: float | None = Field(

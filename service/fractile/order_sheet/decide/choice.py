@@ -1,5 +1,6 @@
-"""Solves every model that an item's evidence calls for, and keeps the one whose error costs most."""
+"""For items of one cycle: solves every model that the evidence calls for, and keeps the one whose error costs most."""
 
+import math
 from collections.abc import Sequence
 
 from fractile.errors import FractileError
@@ -9,23 +10,19 @@ from fractile.models.shared.explain import amount, percent
 from fractile.models.solve import solve_all
 from fractile.order_sheet.decide.decision import Candidate, Decision
 from fractile.order_sheet.decide.pair_orders import PairSearch, solve_pairs
-from fractile.order_sheet.fit.pairs import COLUMNS, Pair, rate_of
-from fractile.order_sheet.fit.parameters import ItemFit
-from fractile.order_sheet.item import StockItem
+from fractile.order_sheet.decide.requests import errors_of, largest_in_time, product_of
+from fractile.order_sheet.fit.pairs import COLUMNS, Pair, links_of, rate_of
 from fractile.order_sheet.messages import in_sheet_terms
 from fractile.schemas.base import Request
 from fractile.schemas.parsing import parse
 from fractile.sheets.grid import SheetError
 
 
-def decide_orders(
-    items: Sequence[StockItem], fits: Sequence[ItemFit | SheetError], pairs: Sequence[Pair]
-) -> list[Decision]:
-    """Each item with its order or its error."""
-    decisions = [Decision(item) for item in items]
-    _solve_singly(decisions, fits)
-    _choose(decisions, _solve_pairs(decisions, pairs))
-    return decisions
+def choose_models(decisions: Sequence[Decision], pairs: Sequence[Pair]) -> None:
+    """Give each item of one cycle its order or its error."""
+    own = [decision for decision in decisions if decision.fit and not decision.fit.cycle.repeats]
+    _solve_singly(own)
+    _choose(own, _solve_pairs(decisions, pairs))
 
 
 def _reason(error: FractileError, *decisions: Decision) -> str:
@@ -33,41 +30,39 @@ def _reason(error: FractileError, *decisions: Decision) -> str:
     return in_sheet_terms(detail, [decision.item.sku for decision in decisions])
 
 
-def _single_requests(decision: Decision, fit: ItemFit | SheetError) -> list[tuple[str, Request]]:
+def _single_requests(decision: Decision) -> list[tuple[str, Request]]:
     """The newsvendor, and a model for each kind of error that shows. Raises the item's error."""
-    item, stated = decision.item, decision.item.stated
-    if isinstance(fit, SheetError):
-        raise fit
-    demand, yield_error, record_errors, decision.target = fit
-    decision.parameters = [parameter.to_json() for parameter in (demand, yield_error, *record_errors) if parameter]
-    decision.product = {"sku": item.sku, **item.terms, "demand": demand.distribution.to_json()}
+    item, stated, fit = decision.item, decision.item.stated, decision.fit
+    assert fit is not None
+    decision.product = product_of(item, fit)
     newsvendor = {"product": decision.product, "service_target": decision.target}
     try:
         requests = [("newsvendor", parse(MODELS["newsvendor"].request, newsvendor))]
     except FractileError as error:
         raise item.fault_from(error) from None
     for model, errors, own_fields in (
-        ("random_yield", [yield_error] if yield_error else [], {}),
-        ("record_inaccuracy", record_errors, {"broken_commitment_cost": stated.broken_commitment_cost}),
+        ("random_yield", errors_of(fit.yield_error), {}),
+        ("record_inaccuracy", errors_of(*fit.record_errors), {"broken_commitment_cost": stated.broken_commitment_cost}),
     ):
-        if not all(parameter.is_neutral for parameter in errors):
-            distributions = {parameter.name: parameter.distribution.to_json() for parameter in errors}
-            body = {**newsvendor, **distributions, **own_fields, "pay_for": stated.pay_for}
+        if errors:
+            body = {**newsvendor, **errors, **own_fields, "pay_for": stated.pay_for}
             try:
                 requests.append((model, parse(MODELS[model].request, body)))
             except FractileError as error:
                 decision.leave_out(model, _reason(error, decision))
+    if stated.order_cost:
+        decision.leave_out("reorder", "An order of one cycle does not weigh an order_cost.")
     return requests
 
 
-def _solve_singly(decisions: Sequence[Decision], fits: Sequence[ItemFit | SheetError]) -> None:
+def _solve_singly(decisions: Sequence[Decision]) -> None:
     asked = []
-    for decision, fit in zip(decisions, fits, strict=True):
+    for decision in decisions:
         try:
-            asked += [(decision, model, request) for model, request in _single_requests(decision, fit)]
+            asked += [(decision, model, request) for model, request in _single_requests(decision)]
         except SheetError as error:
             decision.error = error
-    for (decision, model, _), answer in zip(asked, solve_all([request for _, _, request in asked]), strict=True):
+    for (decision, model, request), answer in zip(asked, solve_all([each[2] for each in asked]), strict=True):
         if isinstance(answer, FractileError):
             # If one kind of error puts the target out of reach, an order that ignores it would not meet it either.
             if model == "newsvendor" or answer.code == "target_out_of_reach":
@@ -75,10 +70,10 @@ def _solve_singly(decisions: Sequence[Decision], fits: Sequence[ItemFit | SheetE
             else:
                 decision.leave_out(model, _reason(answer, decision))
         elif model == "newsvendor":
-            decision.newsvendor = answer
+            decision.newsvendor = Candidate((decision,), answer, request)
         elif decision.error is None:
             cost = _cost_if_ignored(answer, [decision], answer["expected_cost"])
-            decision.candidates.append(Candidate((decision,), answer, cost))
+            decision.candidates.append(Candidate((decision,), answer, request, cost))
 
 
 def _cost_if_ignored(solution: Json, decisions: Sequence[Decision], cost: float) -> float:
@@ -86,7 +81,7 @@ def _cost_if_ignored(solution: Json, decisions: Sequence[Decision], cost: float)
 
     A newsvendor's order that misses a target is cheap only because it misses, so with a target the two are not added.
     """
-    extra = cost - sum(decision.newsvendor["expected_cost"] for decision in decisions)
+    extra = cost - sum(each.newsvendor.solution["expected_cost"] for each in decisions if each.newsvendor)
     loss = abs(solution.get("baseline", {}).get("saving", 0.0))
     if any(decision.target for decision in decisions):
         return max(extra, loss) if len(decisions) == 1 else abs(extra)
@@ -97,13 +92,20 @@ def _pair_request(model: str, both: tuple[Decision, Decision]) -> Request | str 
     """The request; or why the pair is left out; or nothing where its rates are zero."""
     column, rate_name = COLUMNS[model]
     items = first, second = both[0].item, both[1].item
-    named = getattr(first.stated, column), getattr(second.stated, column)
-    stated_pair = named[0] == second.sku or named[1] == first.sku
+    named = [[link.sku for link in links_of(model, item)] for item in items]
+    stated_pair = second.sku in named[0] or first.sku in named[1]
     if not stated_pair and any(named):
         return f"A stated {column} names another product, and wins over the receipts."
     if failed := [decision.item.sku for decision in both if decision.error]:
         return f"{failed[0]} has an error."
-    if model == "substitution" and len({item.stated.cover_days for item in items} - {None}) > 1:
+    if not (both[0].fit and both[1].fit):
+        return "One of the two is not ordered."
+    fits = both[0].fit, both[1].fit
+    covers = {
+        fit.cycle.quoted_days + (fit.cycle.review_days or 0) if fit.cycle.lead_time else item.stated.cover_days
+        for item, fit in zip(items, fits, strict=True)
+    }
+    if model == "substitution" and len(covers - {None}) > 1:
         return "The two items have different cover_days."
     rates = [rate_of(model, first, second), rate_of(model, second, first)]
     if not any(rates):
@@ -112,12 +114,15 @@ def _pair_request(model: str, both: tuple[Decision, Decision]) -> Request | str 
         return None
     for decision, other, rate in zip(both, items[::-1], rates, strict=True):
         if rate:
-            decision.parameters.append(rate)
+            decision.rates.append(rate)
         else:
             decision.item.warn("rate_assumed", f"Its {rate_name} towards {other.sku} is not known, and is taken as 0.")
     products = [
         {**decision.product, rate_name: rate["mean"] if rate else 0} for decision, rate in zip(both, rates, strict=True)
     ]
+    for product, item, fit in zip(products, items, fits, strict=True):
+        if (most := largest_in_time(item, fit)) < product.get("max_order", math.inf):
+            product.update(max_order=most, min_order=min(product.get("min_order", 0), most))
     # An item with a target may have no shortage cost, which the schema allows only with `evaluate`.
     body: Json = {"products": products, "evaluate": [0, 0]}
     if model == "wrong_product" and (fees := {item.stated.recourse_cost for item in items} - {None}):
@@ -160,7 +165,8 @@ def _solve_pairs(decisions: Sequence[Decision], pairs: Sequence[Pair]) -> list[C
                         f"shortage_cost were {amount(penalty)} higher."
                     )
                     answer["warnings"].append({"code": "target_priced", "detail": detail})
-            candidates.append(Candidate(both, answer, _cost_if_ignored(answer, both, search.real_cost(answer))))
+            cost = _cost_if_ignored(answer, both, search.real_cost(answer))
+            candidates.append(Candidate(both, answer, search.request, cost))
             for decision in both:
                 decision.candidates.append(candidates[-1])
     return candidates

@@ -11,6 +11,12 @@ _OWN_COLUMNS = {
     "description": _ANY,
     "quantity": _ANY,
     "packs": _ANY,
+    "location": _ANY,
+    "supplier": _ANY,
+    "order_value": _MONEY,
+    "reorder_point": _ANY,
+    "order_up_to": _ANY,
+    "explanation": _ANY,
     "model": _ANY,
     "paired_with": _ANY,
     "expected_cost": _MONEY,
@@ -35,6 +41,8 @@ _FORMATS = {
     "error_probability": _SHARE,
     "error_observations": _ANY,
     "substitution_rate": _SHARE,
+    "lead_time_mean": "0.0",
+    "lead_time_sd": "0.0",
 }
 
 
@@ -78,6 +86,8 @@ def _row(line: Json) -> list[Value]:
         if prefix in _DISTRIBUTIONS:
             cells |= {f"{prefix}_{part}": parameter[part] for part in ("mean", "sd", "observations")}
             cells[f"{prefix}_type"] = f"{parameter['type']} {form}".strip()
+        elif name == "lead_time_days":
+            cells |= {"lead_time_mean": parameter["mean"], "lead_time_sd": parameter["sd"]}
         elif name not in cells or parameter["other_sku"] == line.get("paired_with"):
             cells |= {name: parameter["mean"], f"{prefix}_observations": parameter["observations"]}
     return [cells.get(name) for name in _FORMATS]
