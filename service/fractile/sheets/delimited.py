@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 from fractile.sheets.decoding import Decoded
 from fractile.sheets.grid import Cell, Grid, Place, SheetError, past_limit
@@ -11,10 +12,13 @@ from fractile.sheets.grid import Cell, Grid, Place, SheetError, past_limit
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*?[\r\n]', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*+(?:\r{0,3}\n|\r)|[^\r\n]+")
+# Many short lines, or one long one.
+_BLOCK = re.compile(r"(?s:.{0,16384})(?:\n|\r(?!\r{0,2}\n))|" + _LINE.pattern)
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|meta|head|body|style|div)\b", re.IGNORECASE)
 _HEAD = 1 << 20
 # Room for a column for each item of the largest plan.
 _MOST_COLUMNS = 100_000
+_TOO_WIDE = f"The row has more than {_MOST_COLUMNS:,} columns. Remove some."
 _UNCLOSED = 'A quotation mark is never closed, so the cell swallows the rows below. Close it, or write it as "".'
 
 
@@ -34,30 +38,30 @@ def text_grids(decoded: Decoded) -> list[Grid]:
 
 
 def _rows(text: str, separator: str) -> Iterator[list[Cell]]:
-    number, lines, widest, row_start, line_end = 0, 0, 2, 0, 0
+    number, lines, widest = 0, 0, 2
 
-    def checked_lines() -> Iterator[str]:
-        """A row's cells are counted before they are made, since each takes eight times the room of its separator."""
-        nonlocal line_end
-        counted_to = separators = 0
-        for line in _LINE.finditer(text):
-            line_end = line.end()
-            if line_end - row_start >= _MOST_COLUMNS:
-                if counted_to <= row_start:
-                    counted_to, separators = row_start, 0
-                counted_to, separators = line_end, separators + text.count(separator, counted_to, line_end)
-                if separators >= _MOST_COLUMNS:
-                    raise past_limit(f"The row has more than {_MOST_COLUMNS:,} columns. Remove some.", number + 1)
-            yield line[0]
+    def blocks_of_lines() -> Iterator[list[str]]:
+        """A long row's cells are counted before they are made, since each takes far more room than its separator."""
+        separators = 0
+        for block in map(re.Match.group, _BLOCK.finditer(text)):
+            separators += block.count(separator)
+            if separators >= _MOST_COLUMNS:
+                raise past_limit(_TOO_WIDE, number + 1)
+            rows_before = number
+            yield _LINE.findall(block)
+            if number > rows_before:
+                separators = 0
 
-    reader = csv.reader(checked_lines(), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain.from_iterable(blocks_of_lines()), delimiter=separator, skipinitialspace=True)
     try:
         for number, row in enumerate(reader, 1):
             if reader.line_num > lines + 1 and _swallows_rows(row, separator, max(widest, len(row))):
                 raise SheetError(_UNCLOSED, Place(row=number))
-            lines, row_start = reader.line_num, line_end
+            lines = reader.line_num
             if len(row) > widest:
                 widest = len(row)
+                if widest > _MOST_COLUMNS:
+                    raise past_limit(_TOO_WIDE, number)
             yield row  # type: ignore[misc]
     except csv.Error:  # A cell has outgrown the reader's limit.
         too_long = f"A cell holds more than {csv.field_size_limit():,} characters. Shorten it, or remove its column."
