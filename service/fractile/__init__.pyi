@@ -7,6 +7,10 @@ from .schemas.batch import BatchItem as BatchItem
 from .schemas.batch import BatchReply as BatchReply
 from .schemas.batch import BatchRequest as BatchRequest
 from .schemas.batch import BatchResult as BatchResult
+from .schemas.combined import CombinedProduct as CombinedProduct
+from .schemas.combined import CombinedRequest as CombinedRequest
+from .schemas.combined import MixUp as MixUp
+from .schemas.combined import Substitute as Substitute
 from .schemas.distribution import Distribution as Distribution
 from .schemas.error import ErrorDocument as ErrorDocument
 from .schemas.estimate import CountHistory as CountHistory
@@ -28,10 +32,7 @@ from .schemas.plan import PlanLine as PlanLine
 from .schemas.plan import PlanReply as PlanReply
 from .schemas.plan_options import PlanOptions as PlanOptions
 from .schemas.problem import Problem as Problem
-from .schemas.product import ConfusableProduct as ConfusableProduct
-from .schemas.product import DeliveredProduct as DeliveredProduct
 from .schemas.product import Product as Product
-from .schemas.product import SubstitutableProduct as SubstitutableProduct
 from .schemas.reorder import ReorderRequest as ReorderRequest
 from .schemas.simulate import SimulateRequest as SimulateRequest
 from .schemas.simulate import Simulation as Simulation
@@ -43,12 +44,15 @@ from .schemas.solution import Notice as Notice
 from .schemas.solution import Order as Order
 from .schemas.solution import Solution as Solution
 from .schemas.substitution import PairedDemand as PairedDemand
+from .schemas.substitution import SubstitutableProduct as SubstitutableProduct
 from .schemas.substitution import SubstitutionMultiPeriodRequest as SubstitutionMultiPeriodRequest
 from .schemas.substitution import SubstitutionRequest as SubstitutionRequest
 from .schemas.sweep import Axis as Axis
 from .schemas.sweep import SweepPoint as SweepPoint
 from .schemas.sweep import SweepReply as SweepReply
 from .schemas.sweep import SweepRequest as SweepRequest
+from .schemas.wrong_product import ConfusableProduct as ConfusableProduct
+from .schemas.wrong_product import DeliveredProduct as DeliveredProduct
 from .schemas.wrong_product import RecourseDecision as RecourseDecision
 from .schemas.wrong_product import RecourseRequest as RecourseRequest
 from .schemas.wrong_product import WrongProductMultiPeriodRequest as WrongProductMultiPeriodRequest

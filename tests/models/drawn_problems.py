@@ -147,6 +147,27 @@ def reorder(random: Random, size: float) -> dict:
     return request if lead_time else request | {"yield_factor": factor(random)}
 
 
+def _links(random: Random, skus: list, names: tuple, most: float) -> list:
+    ends = [(one, other) for one in skus for other in skus if one != other and random.random() < 0.9 / len(skus)]
+    return [dict(zip(names, (*each, random.uniform(0, most / (len(skus) - 1))), strict=True)) for each in ends]
+
+
+def combined(random: Random, size: float) -> dict:
+    products = [product(random, size) | {"sku": sku} for sku in "ABC"[: random.randint(1, 3)]]
+    for each in products:
+        names = ("yield_factor", "stock_factor", "record_factor", "physical_factor")
+        each |= {name: factor(random) for name in names if random.random() < 0.25}
+        each |= {"broken_commitment_cost": random.choice([0, 4]), "pay_for": random.choice(["received", "ordered"])}
+    skus = [each["sku"] for each in products]
+    return {
+        "products": products,
+        "mix_ups": _links(random, skus, ("ordered_sku", "received_sku", "error_probability"), 0.5),
+        "substitutions": _links(random, skus, ("wanted_sku", "taken_sku", "substitution_rate"), 1),
+        "recourse_cost": random.choice([None, size * random.uniform(0, 5)]),
+        "budget": random.choice([None, None, size * len(products)]),
+    }
+
+
 DRAWS = {
     "reorder": reorder,
     "newsvendor": _single,
@@ -154,6 +175,7 @@ DRAWS = {
     "record_inaccuracy": record_inaccuracy,
     "wrong_product": lambda random, size: _confusable(random, size) | _aim(random, size, 2),
     "substitution": lambda random, size: _substitutable(random, size) | _aim(random, size, 2),
+    "combined": combined,
     "wrong_product_multi_period": wrong_product_multi_period,
     "substitution_multi_period": substitution_multi_period,
 }

@@ -13,6 +13,7 @@ from fractile.client.encoding import encode, plain
 from fractile.errors import FractileError
 from fractile.schemas import estimate
 from fractile.schemas.batch import BatchEnvelope, BatchItem, BatchReply, BatchRequest
+from fractile.schemas.combined import CombinedRequest
 from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanReply
@@ -65,6 +66,10 @@ class Calls(ABC):
     def substitution(self, request: SubstitutionRequest | Data) -> Solution:
         """How much to order of two products between which customers switch."""
         return self._call("/v1/substitution", request, Solution)
+
+    def combined(self, request: CombinedRequest | Data) -> Solution:
+        """How much to order of many products under every kind of error at once, within a budget."""
+        return self._call("/v1/combined", request, Solution)
 
     def wrong_product_multi_period(self, request: WrongProductMultiPeriodRequest | Data) -> Solution:
         """As `wrong_product`, with stock that carries over."""

@@ -12,6 +12,7 @@ from fractile.models import (
     wrong_product,
     wrong_product_multi_period,
 )
+from fractile.models.combined import model as combined
 from fractile.models.model import Model
 from fractile.schemas.base import Request
 
@@ -24,6 +25,7 @@ MODELS: dict[str, Model[Any]] = {
         reorder.MODEL,
         wrong_product.MODEL,
         substitution.MODEL,
+        combined.MODEL,
         wrong_product_multi_period.MODEL,
         substitution_multi_period.MODEL,
     )

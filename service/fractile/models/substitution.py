@@ -4,8 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from fractile.errors import FractileError
+from fractile.models.combined import pairs
 from fractile.models.model import Answer, Json, Model
-from fractile.models.shared import explain, single_period, workload
+from fractile.models.shared import explain, notices, single_period, workload
 from fractile.models.shared.arrays import distribution_or, family_of, item_of, padded, size_class
 from fractile.models.shared.events import sampler_of, terms_of
 from fractile.schemas.distribution import Distribution
@@ -45,9 +47,9 @@ _EXAMPLES: dict[str, Json] = {
 
 
 def _demand_of(requests: Sequence[SubstitutablePair]) -> JointDemand:
-    if pairs := [request.paired_demand for request in requests if request.paired_demand]:
-        first, second = padded([each.first for each in pairs]), padded([each.second for each in pairs])
-        return ObservedPairs.of(first, second, np.array([len(each.first) for each in pairs]))
+    if seen := [request.paired_demand for request in requests if request.paired_demand]:
+        first, second = padded([each.first for each in seen]), padded([each.second for each in seen])
+        return ObservedPairs.of(first, second, np.array([len(each.first) for each in seen]))
     if requests[0].total_demand is not None:
         total = distribution_or([request.total_demand for request in requests], 0.0)
         return SplitDemand.of(total, distribution_or([request.first_share for request in requests], 0.0))
@@ -68,15 +70,32 @@ def _stated(request: SubstitutionRequest) -> tuple[Distribution | None, ...]:
 
 def _is_quick(request: SubstitutionRequest) -> bool:
     """Only two smooth demands take a few Newton steps. Kinks and split totals take hundreds of probes."""
-    return all(workload.is_smooth(product.demand) for product in request.products)
+    return not request.has_targets and all(workload.is_smooth(product.demand) for product in request.products)
 
 
 def _group(request: SubstitutionRequest) -> Hashable:
+    if request.has_targets:
+        return None
     paired = request.paired_demand and size_class(len(request.paired_demand.first))
     return *map(family_of, _stated(request)), paired, request.evaluate is None
 
 
+def _solve_with_targets(requests: Sequence[SubstitutionRequest]) -> list[Answer]:
+    joints = {at: problem_of([each]) for at, each in enumerate(requests) if each.products[0].demand is None}
+    solved = pairs.solve(MODEL.key, requests, joints)
+    for at, (request, solution) in enumerate(zip(requests, solved.answers, strict=True)):
+        if isinstance(solution, FractileError):
+            continue
+        for name, share in joints[at].demand.negative_shares().items() if at in joints else ():
+            if share[0] > notices.NEGATIVE_SHARE_ALLOWED:
+                solution["warnings"].append(notices.negative_tail(name, share[0]))
+        pairs.finish(solution, request, "Substitution", solved.shortfalls[at])
+    return solved.answers
+
+
 def _solve(requests: Sequence[SubstitutionRequest]) -> list[Answer]:
+    if requests[0].has_targets:
+        return _solve_with_targets(requests)
     solved = single_period.solve(MODEL.key, requests, problem_of(requests), baseline="substitution")
     return solved.finish([explain.pair(solution, "Substitution") for solution in solved.solutions])
 

@@ -1,9 +1,12 @@
 """Two confusable products, from request to Solution."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from fractile.errors import FractileError
+from fractile.models.combined import pairs
 from fractile.models.model import Answer, Json, Model
 from fractile.models.shared import explain, notices, single_period, workload
 from fractile.models.shared.arrays import distribution_of, family_of, item_of
@@ -16,7 +19,7 @@ from fractile.simulation.policy import Policy
 from fractile.simulation.wrong_product import WrongProductEvents
 from fractile.solver.wrong_product import WrongProduct
 
-NEEDLES = [
+NEEDLES: list[Json] = [
     {
         "sku": "needle-21g",
         "demand": {"type": "gamma", "mean": 400, "sd": 120},
@@ -41,6 +44,10 @@ NEEDLES = [
 _EXAMPLES: dict[str, Json] = {
     "Two needle sizes, with a fee for an exchange": {"products": NEEDLES, "recourse_cost": 750},
     "Every delivery is kept": {"products": NEEDLES},
+    "A service target on one size": {
+        "products": [NEEDLES[0], NEEDLES[1] | {"service_target": {"measure": "fill_rate", "level": 0.97}}],
+        "recourse_cost": 750,
+    },
     "Price the usual order": {"products": NEEDLES, "recourse_cost": 750, "evaluate": [400, 100]},
 }
 
@@ -58,7 +65,13 @@ def problem_of(requests: Sequence[ConfusablePair]) -> WrongProduct:
 
 def _group(request: WrongProductRequest) -> Hashable:
     first, second = request.products
+    if request.has_targets:
+        return None
     return family_of(first.demand), family_of(second.demand), request.recourse_cost is None, request.evaluate is None
+
+
+def _is_quick(request: WrongProductRequest) -> bool:
+    return not request.has_targets and workload.are_short(*(product.demand for product in request.products))
 
 
 def _thresholds(solved: single_period.Solved) -> list[float | None]:
@@ -70,7 +83,27 @@ def _thresholds(solved: single_period.Solved) -> list[float | None]:
     return [threshold if exists else None for threshold, exists in zip(thresholds, attempt.solved, strict=True)]
 
 
+def _solve_with_targets(requests: Sequence[WrongProductRequest]) -> list[Answer]:
+    """There is no threshold: under a target, a delivery may have to go back at any fee."""
+    solved = pairs.solve(MODEL.key, requests, {})
+    for request, solution, shortfall in zip(requests, solved.answers, solved.shortfalls, strict=True):
+        if isinstance(solution, FractileError):
+            continue
+        problem, names = problem_of([request]), pairs.names_of(request)
+        quantity = np.array([[order["quantity"]] for order in solution["orders"]], float)
+        sent_back = [{line["ordered_sku"] for line in each["wrong_lines"]} for each in solution.pop("corrections", ())]
+        placed = {name for name, units in zip(names, quantity[:, 0], strict=True) if units}
+        corrected = [[set(wrong) & placed in sent_back] for wrong in ([], names[:1], names[1:], names)]
+        add_outcomes([solution], replace(problem.outcomes(quantity), corrected=np.array(corrected)), problem.fee)
+        if problem.fee is not None and not problem.error_probability.any():
+            solution["warnings"].append(notices.idle_recourse())
+        pairs.finish(solution, request, "Wrong deliveries", shortfall)
+    return solved.answers
+
+
 def _solve(requests: Sequence[WrongProductRequest]) -> list[Answer]:
+    if requests[0].has_targets:
+        return _solve_with_targets(requests)
     solved = single_period.solve(MODEL.key, requests, problem_of(requests))
     if solved.solutions:
         fee = solved.problem.fee
@@ -100,5 +133,7 @@ MODEL: Model[WrongProductRequest] = Model(
     group=_group,
     solve=_solve,
     events=events_of,
-    is_quick=lambda request: workload.are_short(*(product.demand for product in request.products)),
+    is_quick=lambda request: (
+        not request.has_targets and workload.are_short(*(product.demand for product in request.products))
+    ),
 )

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from fractile.schemas.base import Request, refuse
+from fractile.schemas.combined import CombinedRequest
 from fractile.schemas.model_request import ModelRequest
 from fractile.schemas.reorder import ReorderRequest
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
@@ -21,6 +22,7 @@ class Problem(Request):
     reorder: ReorderRequest | None = Field(None, description="As for /v1/reorder.")
     wrong_product: WrongProductRequest | None = Field(None, description="As for /v1/wrong-product.")
     substitution: SubstitutionRequest | None = Field(None, description="As for /v1/substitution.")
+    combined: CombinedRequest | None = Field(None, description="As for /v1/combined.")
     wrong_product_multi_period: WrongProductMultiPeriodRequest | None = Field(
         None, description="As for /v1/wrong-product/multi-period."
     )

@@ -4,13 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
+from fractile.schemas.base import Bounded, NonNegative, Number, Request, refuse
 from fractile.schemas.distribution import Unsigned
 
 # A sum of prices such as 0.1 + 0.2 must compare as equal to 0.3.
 PRICE_ROUNDING = 1e-12
-_DEMAND = "Demand in one period, in stock units."
-_ERROR_PROBABILITY = "Chance that this product's whole order arrives as the other product, as a fraction from 0 to 1."
 
 
 class ProductTerms(Request):
@@ -51,25 +49,4 @@ class ProductTerms(Request):
 class Product(ProductTerms):
     """One product. Quantities are in one stock unit and money in one currency, both yours."""
 
-    demand: Unsigned = Field(description=_DEMAND)
-
-
-class ConfusableProduct(Product):
-    """A product whose order may arrive as the other product."""
-
-    error_probability: Fraction = Field(description=_ERROR_PROBABILITY)
-
-
-class DeliveredProduct(Product):
-    """A product at the dock. It may be pasted from the request that set the order."""
-
-    error_probability: Fraction | None = Field(None, description=f"{_ERROR_PROBABILITY} Not used at the dock.")
-
-
-class SubstitutableProduct(ProductTerms):
-    """A product whose customers may take the other one when it runs out."""
-
-    demand: Unsigned | None = Field(None, description=f"{_DEMAND} Leave out with total_demand or paired_demand.")
-    substitution_rate: Fraction = Field(
-        description="Share of this product's unserved customers who ask for the other one, as a fraction from 0 to 1."
-    )
+    demand: Unsigned = Field(description="Demand in one period, in stock units.")

@@ -30,3 +30,14 @@ def require_no_backlog(products: Sequence[ProductTerms], model: str) -> None:
                 f"{product_path(products, index)}/on_hand",
                 f"Send an on_hand of at least 0: {model} has no backlog. Order what is owed separately.",
             )
+
+
+def refuse_targets(targets: Sequence[object], route: str) -> None:
+    """For models over several periods, whose products are those of the single period at `route`."""
+    for index, target in enumerate(targets):
+        if target is not None:
+            raise refuse(
+                f"products/{index}/service_target",
+                f"Remove service_target and send a shortage_cost, or plan one period with {route}. A plan over several "
+                "periods cannot keep a target.",
+            )

@@ -29,6 +29,11 @@ class Order(Reply):
     in_stock_probability: float = Field(
         description="Chance that its own stock meets its own demand in full, as a fraction from 0 to 1."
     )
+    expected_cost: float | None = Field(
+        None,
+        description="Combined: this product's part of expected_cost, in money. The wrong lines of a delivery share "
+        "its fee equally.",
+    )
 
 
 class CostBreakdown(Reply):
@@ -88,6 +93,34 @@ class Recourse(Reply):
     pattern: str = Field(description="The outcomes corrected: none, all, or their names joined by +.")
 
 
+class WrongLine(Reply):
+    """An order that came as another product."""
+
+    ordered_sku: str = Field(description="The product that was ordered.")
+    received_sku: str = Field(description="The product that came.")
+
+
+class Correction(Reply):
+    """A wrong delivery that is worth sending back."""
+
+    wrong_lines: list[WrongLine] = Field(description="What came wrong. The cluster's other lines came as ordered.")
+    probability: float = Field(description="Chance of exactly this delivery, as a fraction from 0 to 1.")
+    saving: float = Field(
+        description="What sending it back saves after the fee, in money. Negative if a service target asks for it."
+    )
+
+
+class BudgetUse(Reply):
+    """How the orders stand to the budget."""
+
+    spent: float = Field(description="unit_cost times quantity, summed over the orders, in money.")
+    wanted: float = Field(description="What the best orders would take with no budget, in money.")
+    marginal_return: float = Field(
+        description="The price on money that meets the budget: what one more unit of it would save, as a ratio. 0 "
+        "if the budget does not bind."
+    )
+
+
 class PeriodLevels(Reply):
     """One period's order-up-to levels, starting from empty stock."""
 
@@ -143,5 +176,9 @@ class Solution(Reply):
         None, description="Substitution over a finite horizon: each period's order-up-to levels."
     )
     policy: ReorderPolicy | None = Field(None, description="Reorder: the min/max levels and the long run.")
+    corrections: list[Correction] | None = Field(
+        None, description="Combined, with a fee: the wrong deliveries to send back, likeliest first."
+    )
+    budget: BudgetUse | None = Field(None, description="Combined, with a budget: what is spent, and what is wanted.")
     explanation: str = Field(description="The answer in a few plain sentences.")
     warnings: list[Notice] = Field(description="What deserves a look before ordering. Often empty.")

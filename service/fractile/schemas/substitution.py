@@ -8,11 +8,28 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from fractile.schemas.base import Fraction, NonNegative, PositiveCount, Request, check_limit, refuse
 from fractile.schemas.distribution import Share, Unsigned, check_observations
 from fractile.schemas.model_request import ModelRequest
-from fractile.schemas.product import SubstitutableProduct
-from fractile.schemas.rules import require_no_backlog, require_reason_to_stock
+from fractile.schemas.product import ProductTerms
+from fractile.schemas.rules import refuse_targets, require_no_backlog, require_reason_to_stock
+from fractile.schemas.single_product import ServiceTarget
 
 _FORMS = "a demand on each product, or total_demand with first_share, or paired_demand"
 _NEGLIGIBLE_WEIGHT = 1e-6
+
+
+class SubstitutableProduct(ProductTerms):
+    """A product whose customers may take the other one when it runs out."""
+
+    demand: Unsigned | None = Field(
+        None, description="Demand in one period, in stock units. Leave out with total_demand or paired_demand."
+    )
+    substitution_rate: Fraction = Field(
+        description="Share of this product's unserved customers who ask for the other one, as a fraction from 0 to 1."
+    )
+    service_target: ServiceTarget | None = Field(
+        None,
+        description="A service level that this product must reach. Its fill rate counts customers whom the other "
+        "product serves. For one period only.",
+    )
 
 
 class PairedDemand(Request):
@@ -49,6 +66,11 @@ class SubstitutablePair(ModelRequest):
     )
     paired_demand: PairedDemand | None = Field(None, description="Demand as pairs of past observations.")
 
+    @property
+    def has_targets(self) -> bool:
+        """Whether either product has a service target."""
+        return any(product.service_target for product in self.products)
+
     @model_validator(mode="after")
     def _check_demand(self) -> Self:
         require_no_backlog(self.products, "substitution")
@@ -75,7 +97,7 @@ class SubstitutionRequest(SubstitutablePair):
 
     @model_validator(mode="after")
     def _check_aim(self) -> Self:
-        if self.evaluate is None:
+        if self.evaluate is None and not self.has_targets:
             require_reason_to_stock(self.products)
         return self
 
@@ -97,6 +119,7 @@ class SubstitutionMultiPeriodRequest(SubstitutablePair):
 
     @model_validator(mode="after")
     def _check_horizon(self, info: ValidationInfo) -> Self:
+        refuse_targets([product.service_target for product in self.products], "/v1/substitution")
         require_reason_to_stock(self.products)
         if self.periods is not None:
             check_limit(info, "max_periods", self.periods, "Plan over fewer periods, or leave it out.", "periods")

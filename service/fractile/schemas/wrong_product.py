@@ -1,16 +1,46 @@
 """Requests about two products that a supplier confuses."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
 from fractile.schemas.base import Count, Fraction, NonNegative, PositiveCount, Reply, Request, check_limit, refuse
 from fractile.schemas.model_request import ModelRequest
-from fractile.schemas.product import ConfusableProduct, DeliveredProduct
-from fractile.schemas.rules import require_no_backlog, require_reason_to_stock
+from fractile.schemas.product import Product
+from fractile.schemas.rules import refuse_targets, require_no_backlog, require_reason_to_stock
+from fractile.schemas.single_product import ServiceTarget
 from fractile.schemas.solution import Action
 
 _FEE = "Fee for having a wrong delivery put right at once, in money per delivery."
+_ERROR_PROBABILITY = "Chance that this product's whole order arrives as the other product, as a fraction from 0 to 1."
+
+
+class ConfusableProduct(Product):
+    """A product whose order may arrive as the other product."""
+
+    error_probability: Fraction = Field(description=_ERROR_PROBABILITY)
+    service_target: ServiceTarget | None = Field(
+        None, description="A service level that this product must reach. For one period only."
+    )
+
+
+class DeliveredProduct(Product):
+    """A product at the dock. It may be pasted from the request that set the order, unless it has a service_target."""
+
+    error_probability: Fraction | None = Field(None, description=f"{_ERROR_PROBABILITY} Not used at the dock.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_target(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "service_target" not in data:
+            return data
+        if data["service_target"] is not None:
+            raise refuse(
+                "service_target",
+                "Remove service_target to decide on cost alone. A target holds over all deliveries, so to keep it, "
+                "follow the action in the outcomes of /v1/wrong-product.",
+            )
+        return {name: value for name, value in data.items() if name != "service_target"}
 
 
 class ConfusablePair(ModelRequest):
@@ -18,6 +48,11 @@ class ConfusablePair(ModelRequest):
 
     products: list[ConfusableProduct] = Field(min_length=2, max_length=2, description="The two products.")
     recourse_cost: NonNegative | None = Field(None, description=f"{_FEE} If left out, every delivery is kept.")
+
+    @property
+    def has_targets(self) -> bool:
+        """Whether either product has a service target."""
+        return any(product.service_target for product in self.products)
 
 
 class WrongProductRequest(ConfusablePair):
@@ -29,7 +64,7 @@ class WrongProductRequest(ConfusablePair):
 
     @model_validator(mode="after")
     def _check_aim(self) -> Self:
-        if self.evaluate is None:
+        if self.evaluate is None and not self.has_targets:
             require_reason_to_stock(self.products)
         return self
 
@@ -53,6 +88,7 @@ class WrongProductMultiPeriodRequest(ConfusablePair):
 
     @model_validator(mode="after")
     def _check_horizon(self, info: ValidationInfo) -> Self:
+        refuse_targets([product.service_target for product in self.products], "/v1/wrong-product")
         check_limit(info, "max_periods", self.periods, "Plan over fewer periods.", "periods")
         check_limit(info, "max_lead_time", self.lead_time, "Use longer periods.", "lead_time")
         require_reason_to_stock(self.products)

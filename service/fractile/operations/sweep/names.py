@@ -42,6 +42,7 @@ FIELDS = {
     "substitution_rate": Name("Share of customers who switch", FRACTION),
     "recourse_cost": Name("Fee for correcting a delivery", MONEY),
     "broken_commitment_cost": Name("Cost of a broken promise", RATE),
+    "budget": Name("Budget", MONEY),
     "level": Name("Service target", FRACTION),
     "evaluate": Name("Order placed", UNITS),
     "periods": Name("Length of the plan", "periods"),
@@ -99,6 +100,16 @@ FIELDS = {
     "threshold": Name("Highest fee worth paying", MONEY),
     "recourse/probability": Name("Chance of a correction", FRACTION),
     "pattern": Name("Which mistakes to correct"),
+    "orders/expected_cost": Name("Own part of the expected cost", MONEY),
+    "ordered_sku": Name("Product ordered"),
+    "received_sku": Name("Product that came"),
+    "wanted_sku": Name("Product wanted"),
+    "taken_sku": Name("Product taken"),
+    "corrections/probability": Name("Chance of the delivery", FRACTION),
+    "corrections/saving": Name("Saving from sending it back", MONEY),
+    "spent": Name("Budget spent", MONEY),
+    "wanted": Name("Spend with no budget", MONEY),
+    "marginal_return": Name("Saving from one more unit of budget", RATIO),
     "period": Name("Period"),
     "explanation": Name("Explanation"),
     "code": Name("Warning"),
@@ -131,6 +142,13 @@ _PARAMETERS = {
     "weights": "weight of one observed {}",
 }
 _WITHOUT_UNIT = ("alpha", "beta", "weights")
+_NUMBERED = {
+    "levels_by_period": "period",
+    "mix_ups": "mix-up",
+    "substitutions": "substitution",
+    "corrections": "correction",
+    "wrong_lines": "line",
+}
 _OUTCOMES = ("delivery as ordered", "only {0} wrong", "only {1} wrong", "both wrong")
 # The order fixes each label's colour, so that two maps can be compared.
 _LABELS = {
@@ -193,6 +211,6 @@ class Names:
             return _OUTCOMES[int(step)].format(*self._products)
         if parent == "open_orders":
             return f"number {int(step) + 1}"
-        if parent == "levels_by_period":
-            return f"period {int(step) + 1}"
+        if parent in _NUMBERED:
+            return f"{_NUMBERED[parent]} {int(step) + 1}"
         return self._products[int(step)] if len(self._products) > 1 else ""
