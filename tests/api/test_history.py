@@ -5,7 +5,7 @@ DOUBTFUL = b"Code;Frei;holding_cost;shortage_cost;demand_mean;demand_sd\nA;1.234
 
 def test_the_example_sheets_exercise_every_model(client):
     reply = client.post("/v1/plan", files={path.stem: path.read_bytes() for path in EXAMPLES.glob("*.csv")}).json()
-    models = {"newsvendor", "random_yield", "record_inaccuracy", "wrong_product", "substitution"}
+    models = {"newsvendor", "random_yield", "record_inaccuracy", "wrong_product", "substitution", "reorder"}
     assert {line["model"] for line in reply["lines"]} == models
 
 
