@@ -32,7 +32,7 @@ def _bare(code: str) -> str:
 
 def location_key(location: str) -> str:
     """What two spellings of one location have in common."""
-    return _loosened(location)
+    return _loosened(" ".join(re.findall(r"\w+", location)) or location)
 
 
 class Catalogue:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN
-from fractile.order_sheet.read.export_file import ExportFile, rows_by_item, rows_named
+from fractile.order_sheet.read.export_file import ExportFile, rows_named
 from fractile.order_sheet.read.periods import Ints
 from fractile.order_sheet.read.row_types import TypeColumn
 from fractile.schemas.plan_options import PlanOptions
@@ -144,30 +144,27 @@ def late_open_orders(file: ExportFile, kinds: RowKinds, days: Ints) -> Bools:
 
 def cancel_credits(file: ExportFile, sold: Floats, days: Ints) -> Bools:
     """Take each credit off the latest sale of its size, or else off the latest larger one. Returns those credits."""
-    item_of, matched = file.item_of, np.zeros(sold.size, np.bool_)
-    credits = dict(rows_by_item(item_of, sold < 0))
-    if not credits:
+    ours, matched = file.item_of != UNKNOWN, np.zeros(sold.size, np.bool_)
+    credits = np.flatnonzero(ours & (sold < 0))
+    if not credits.size:
         return matched
-    elsewhere = []
-    for index, rows in rows_by_item(item_of, (sold > 0) & np.isin(item_of, list(credits))):
-        rows, own = rows[np.argsort(days[rows], kind="stable")], credits[index]
-        sale_days, sizes = days[rows], sold[rows].tolist()
-        spans = np.searchsorted(sale_days, [days[own] - _CREDIT_DAYS, days[own] + 1]).tolist()
-        for credit, start, end in zip(own.tolist(), *spans, strict=True):
-            size, recent = -float(sold[credit]), sizes[start:end][::-1]
-            back = (
-                recent.index(size)
-                if size in recent
-                else next((at for at, each in enumerate(recent) if each > size), -1)
-            )
-            if back >= 0:
-                sizes[end - 1 - back] -= size
-                matched[credit] = True
-                if sale_days[end - 1 - back] != days[credit]:
-                    elsewhere.append(credit)
-        sold[rows] = sizes
+    # One number orders the rows by item and then by day, with no item's days within reach of another's.
+    keys = file.item_of * (int(days.max()) + _CREDIT_DAYS + 1) + days
+    sales = np.flatnonzero(ours & (sold > 0))
+    sales = sales[np.argsort(keys[sales])]
+    spans = np.searchsorted(keys[sales], [keys[credits] - _CREDIT_DAYS, keys[credits] + 1]).tolist()
+    sizes, elsewhere = sold[sales], []
+    for credit, size, start, end in zip(credits.tolist(), (-sold[credits]).tolist(), *spans, strict=True):
+        recent = sizes[start:end][::-1].tolist()
+        back = recent.index(size) if size in recent else next((at for at, each in enumerate(recent) if each > size), -1)
+        if back >= 0:
+            sizes[end - 1 - back] -= size
+            matched[credit] = True
+            if days[sales[end - 1 - back]] != days[credit]:
+                elsewhere.append(credit)
+    sold[sales] = sizes
     sold[matched] = 0
     if elsewhere:
-        numbers = file.table.row_numbers[sorted(elsewhere)].tolist()
+        numbers = file.table.row_numbers[elsewhere].tolist()
         file.warn("lines_merged", f"Credits are taken off the earlier sales that they match: {rows_named(numbers)}.")
     return matched

@@ -122,10 +122,10 @@ def _warn_of_nothing(file: ExportFile, nothing_came: Bools, stranger_came: Bools
     for index, rows in rows_by_item(file.item_of, stranger_came):
         detail = f"{rows.size} deliveries came as a product that is not an item, and count as nothing received."
         file.items[index].warn("unknown_sku", detail)
-    if not any(map(file.has, (*_SIGNS_OF_OPEN, "received_date"))):
-        for index, rows in rows_by_item(file.item_of, nothing_came):
-            detail = f"{rows.size} lines received 0, and count as lost. If they are still open, leave received empty."
-            file.items[index].warn("nothing_received", detail)
+    explained = np.any([file.filled(name) for name in (*_SIGNS_OF_OPEN, "received_date")], axis=0)
+    for index, rows in rows_by_item(file.item_of, nothing_came & ~explained):
+        detail = f"{rows.size} lines received 0, and count as lost. If they are still open, leave received empty."
+        file.items[index].warn("nothing_received", detail)
 
 
 def _suppliers(file: ExportFile) -> np.ndarray:

@@ -33,7 +33,9 @@ class TypeColumn:
         role = file.source.name
         stated = {normalised(value): meaning for value, meaning in options.meanings_for(role).items()}
         cells, which = file.table.distinct(name)
-        values = [text_of(cell) for cell in cells]
+        numbers: dict[str, int] = {}
+        which = np.array([numbers.setdefault(text_of(cell), len(numbers)) for cell in cells], np.intp)[which]
+        values = list(numbers)
         meanings = [
             stated.get(normalised(value)) or ("empty" if is_empty(value) else meaning_of(role, value) or "unknown")
             for value in values
