@@ -13,7 +13,7 @@ SOLD = [30, 41, 12, 35, 52, 28, 33, 47, 36, 39, 25, 44, 31, 38]
 MONTHS = [datetime.date(2024 + number // 12, number % 12 + 1, 1) for number in range(14)]
 WEEKS = [datetime.date(2024, 11, 4) + datetime.timedelta(7 * number) for number in range(14)]
 DAYS = [day(number) for number in range(25, 39)]
-KNOWN = "sku,on_hand,unit_cost,selling_price,demand_mean,demand_sd"
+KNOWN = "sku,on_hand,salvage_value,unit_cost,selling_price,demand_mean,demand_sd"
 
 
 def sales(headings, spell, dates, sign=1):
@@ -22,11 +22,11 @@ def sales(headings, spell, dates, sign=1):
 
 
 def demand(file, **options):
-    return fitted(plan(ITEMS, file, **options)["lines"][0])
+    return fitted(plan(ITEMS, file, demand="average", **options)["lines"][0])
 
 
 def stating(headings, cells, **files):
-    return plan(f"{KNOWN},{headings}\nA,0,4,10,100,20,{cells}\nB,0,4,10,80,20\n", **files)
+    return plan(f"{KNOWN},{headings}\nA,0,0,4,10,100,20,{cells}\nB,0,0,4,10,80,20\n", **files)
 
 
 @pytest.mark.parametrize(

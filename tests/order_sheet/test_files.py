@@ -170,7 +170,7 @@ def test_error_cells_of_a_workbook_are_not_read_as_empty():
 def test_an_old_workbook_holds_two_of_the_tables():
     content = (Path(__file__).parents[1] / "sheets" / "excel97.xls").read_bytes()
     good, bad = plan(content, content)["lines"]
-    assert (good["sku"], good["quantity"]) == ("00417", pytest.approx(0.975 * 70 - 3))
+    assert (good["sku"], good["quantity"]) == ("00417", 66)
     assert "#N/A" in bad["error"]["detail"]
 
 

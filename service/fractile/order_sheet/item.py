@@ -205,8 +205,6 @@ class StockItem:
     # Deliveries whose product is known, and how many of them came as each other item.
     deliveries: int = 0
     came_as: Counter[str] = field(default_factory=Counter)
-    receipts: tuple[Floats, Floats] | None = None
-    counts: tuple[Floats, Floats] | None = None
 
     def position(self, within_days: float = math.inf) -> float:
         """On hand, less reserved, plus the supply that is not known to be due after so many days."""

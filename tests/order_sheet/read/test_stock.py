@@ -27,6 +27,14 @@ def test_lots_add_up_without_the_expired_and_with_the_items_own_figures_once():
 
 def test_a_repeated_row_is_no_second_lot():
     assert read("sku,Lot,on_hand\nA,1,10\nA,1,10\n").items[0].faults["items"].code == "duplicate_sku"
+    assert read("sku,Lot,on_hand,Rack\nA,1,10,X\nA,1,10,Y\n").items[0].on_hand == 20
+
+
+def test_values_tell_a_flag_from_a_quantity_and_a_size_from_a_description():
+    rows = "".join(f"{sku},5,{{0}},6 cups of 3 oz\n" for sku in "ABC")
+    flagged, stock = (read("sku,on_hand,Blocked,Pack Size\n" + rows.format(cell)) for cell in ("Yes", 1))
+    assert [bool(result.items[0].not_ordered) for result in (flagged, stock)] == [True, False]
+    assert (flagged.items[0].faults, flagged.told) == ({}, {"column_not_used"})
 
 
 @pytest.mark.parametrize(
@@ -38,6 +46,7 @@ def test_a_repeated_row_is_no_second_lot():
         ("Item Status", "Obsolete", "Active"),
         ("Product Type", "Service", "Storable Product"),
         ("Maintain Stock", "0", "1"),
+        ("Incoming", "not stocked", "0"),
     ],
 )
 def test_what_is_not_bought_says_why(heading, stopped, bought):
@@ -88,6 +97,11 @@ def test_a_stated_on_order_wins_and_takes_the_dates_of_lines_that_add_up_to_it(s
 def test_with_no_status_a_line_that_brought_nothing_is_open_only_while_it_is_recent():
     result = read(sales=SALES, receipts="sku,ordered,received,due_date\nA,10,0,2025-01-05\nA,70,0,2024-10-01\n")
     assert (result.items[0].position(), result.told) == (10, {"supply_assumed", "nothing_received"})
+
+
+def test_a_list_of_open_orders_needs_no_column_received():
+    result = read(receipts="sku,quantity,status\nA,10,confirmed\nA,70,closed\n")
+    assert (result.items[0].position(), "supply_assumed" in result.told) == (10, True)
 
 
 def test_supply_is_in_stock_units_and_counts_a_line_in_parts_once():

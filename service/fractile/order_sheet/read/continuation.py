@@ -12,7 +12,7 @@ _DATES = ("date", "order_date")
 _STATUSES = ("status", "payment_status", "fulfilment_status", "entry_type", "document_type")
 _OF_THE_ORDER = ("order", *_DATES, *_STATUSES, "cancelled", "location", "supplier", "due_date", "received_date")
 # Such as "Order Lines / Product".
-_NESTED = re.compile(r"lines?(_ids)? ?/", re.IGNORECASE)
+_NESTED = re.compile(r"(lines?|moves?|operations|items)(_ids)? ?/", re.IGNORECASE)
 
 
 def with_order_cells_repeated(table: DataTable) -> DataTable:

@@ -81,6 +81,8 @@ class ExportFile:
     table: DataTable = field(init=False)
     items: Sequence[StockItem] = ()
     item_of: ItemIndices = field(init=False)
+    # The headings of unread columns that have had their warning.
+    explained: set[str] = field(default_factory=set)
 
     def open(self, layouts: Sequence[Layout], expected: Sequence[str] = (), most_rows: int | None = None) -> DataTable:
         """Read the table, and note how."""
@@ -180,10 +182,11 @@ class ExportFile:
         """The heading of a field that the file has."""
         return text_of(self.table.heading(self.table.fields[name]))
 
-    def leave_unread(self, name: str) -> None:
+    def leave_unread(self, name: str, explained: bool = False) -> None:
         """Account for a column as not read after all, its values having shown it to be something else."""
         self.reading["columns"] = [column for column in self.reading["columns"] if column["field"] != name]
         self.reading["ignored_columns"].append(self.heading(name))
+        self.explained.update([self.heading(name)] * explained)
 
     def each(self, name: str, read: Callable[[Cell], object], dtype: type = object) -> NDArray[Any]:
         """`read` of each row's cell, called once for each distinct cell. A missing column has empty cells."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from fractile.order_sheet.catalogue import Catalogue
-from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.messages import error_of
 from fractile.order_sheet.read.counts import read_counts
 from fractile.order_sheet.read.export_file import EPOCH, ExportFile
@@ -40,16 +39,7 @@ def read_exports(files: Sequence[ExportFile], options: PlanOptions, most_items: 
             {"receipts": read_receipts, "counts": read_counts}[name](file, catalogue, options)
     for item in catalogue.items:
         item.as_of, item.whole_units = catalogue.as_of, comes_in_whole_units(item)
-        _legacy(item)
     return catalogue
-
-
-def _legacy(item: StockItem) -> None:
-    item.terms["on_hand"] = item.position()
-    if (lines := item.purchases) is not None and (rows := ~lines.is_open & ~lines.mixed_up).any():
-        item.receipts = lines.ordered[rows], lines.usable[rows]
-    if item.stock_counts is not None:
-        item.counts = item.stock_counts[:2]
 
 
 @contextmanager

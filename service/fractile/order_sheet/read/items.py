@@ -33,6 +33,9 @@ _USUALLY_NEAR_ONE = (*TARGETS, *(f"{factor}_mean" for factor in FACTORS))
 _FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), *RATES.values(), "scrap_rate")
 # ERP systems write 0 for a limit that is not set.
 _UNSET_AT_ZERO = ("pack_size", "review_days", "shelf_life_days", "scrap_rate", "min_order_value")
+_MAY_BE_TEXT = ("pack_size", "lead_time_days", "review_days", "shelf_life_days")
+# Fewer cells of text than this are slips, which fail their own items.
+_FEWEST_TEXTS = 3
 _TERMS = tuple(ProductTerms.model_fields)
 _ROUNDED_CODE = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _LONGEST_SKU = 200
@@ -50,6 +53,7 @@ def read_items(file: ExportFile, options: PlanOptions, most: int) -> NumericCell
         raise SheetError(detail, code="limit_exceeded")
     units = {at: _unit_of(name) for name, at in table.fields.items() if name not in (*_TEXTS, *_LIFECYCLE)}
     numbers = read_numbers(table, units)
+    _skip_free_text(file, numbers)
     _apply_percent_headings(file, numbers)
     headings = {name: file.heading(name) for name in table.fields}
     groups = _rows_of_items(file, len(table.codes) - _ends_in_total(file, numbers))
@@ -66,6 +70,21 @@ def read_items(file: ExportFile, options: PlanOptions, most: int) -> NumericCell
     return numbers
 
 
+def _skip_free_text(file: ExportFile, numbers: NumericCells) -> None:
+    """A "Pack Size" such as "60 cups of 1.3 oz" is a description. It would fail every item, and so is not read."""
+    for name in filter(file.has, _MAY_BE_TEXT):
+        column = file.table.fields[name]
+        bad = numbers.bad[:, column]
+        if name not in file.source.headings and bad.sum() >= max(
+            _FEWEST_TEXTS, np.isfinite(numbers.values[:, column]).sum()
+        ):
+            example = echo(file.table.cell(int(bad.argmax()), column))
+            detail = f"{echo(file.heading(name))} is not read, as it holds text such as {example}."
+            file.warn("column_not_used", f"{detail} For {name}, write numbers alone.")
+            file.leave_unread(name, explained=True)
+            numbers.values[:, column], numbers.bad[:, column] = np.nan, False
+
+
 def _rows_of_items(file: ExportFile, count: int) -> list[list[int]]:
     """Rows of one code and location are one item, if a lot or an expiry date tells them apart."""
     if not (file.has("lot") or file.has("expiry_date")):
@@ -74,9 +93,13 @@ def _rows_of_items(file: ExportFile, count: int) -> list[list[int]]:
     groups: dict[object, list[int]] = defaultdict(list)
     for row in range(count):
         groups[(skus[row], locations[row]) if skus[row] else row].append(row)
-    codes, merged = file.table.codes, []
+    if len(groups) == count:
+        return list(groups.values())
+    # The same lot may lie in two bins, so only a row that repeats in every cell, read or not, is a duplicate.
+    whole_rows, numbers, merged = list(map(tuple, file.table.found.grid.rows())), file.table.row_numbers, []
     for rows in groups.values():
-        merged += [rows] if len({codes[row].tobytes() for row in rows}) == len(rows) else [[row] for row in rows]
+        differ = len({whole_rows[numbers[row] - 1] for row in rows}) == len(rows)
+        merged += [rows] if differ else [[row] for row in rows]
     return merged
 
 
@@ -180,7 +203,10 @@ def _cells(file: ExportFile, numbers: NumericCells, item: StockItem, row: int) -
             if name in ("sku", "description", "location") or not is_empty(text):
                 given[name] = "_".join(re.findall(r"[^\W_]+", text.lower())) if name in _CHOICES else text
         elif numbers.bad[row, column]:
-            if name not in RATES.values() or not rates_in(table.cell(row, column)):
+            cell = table.cell(row, column)
+            if name in STOCK_FIELDS and vocabulary.meaning_of("items", text_of(cell)) == "service":
+                item.not_ordered = f"It is not a stocked item: {echo(item.headings[name])} says {echo(cell)}."
+            elif name not in RATES.values() or not rates_in(cell):
                 item.faults.setdefault("items", numbers.fault(row, column))
         elif numbers.unknown[row, column] and name in ("on_hand", "available", "unit_cost"):
             # A 0 in place of one of these would make an order far too large.

@@ -74,7 +74,7 @@ def _column(file: ExportFile, name: str, options: PlanOptions) -> TypeColumn | N
     words = [normalised(value) for value in column.values]
     stated = set(map(normalised, options.meanings_for("sales")))
     if column.is_foreign and normalised(column.heading) in _VAGUE and name not in file.source.headings:
-        file.leave_unread(name)
+        file.leave_unread(name, explained=True)
         if normalised(column.heading) == "type" and len(words) > 1:
             file.warn(
                 "status_assumed",

@@ -18,7 +18,7 @@ from fractile.sheets.headings import Layout
 _FIRST_WINS = frozenset(FIELDS["receipts"]) - {"sku", "ordered", "received", "rejected", "received_sku", "status"}
 _LAYOUTS = [
     Layout("receipts", FIELDS["receipts"], ("sku", "ordered", name), _FIRST_WINS)
-    for name in ("received", "outstanding")
+    for name in ("received", "outstanding", "status")
 ]
 _SIGNS_OF_OPEN = ("status", "open", "outstanding", "closed")
 # Rows of one order that add up to more than this are separate lines, and not parts of one delivery.
@@ -37,7 +37,13 @@ def read_receipts(file: ExportFile, catalogue: Catalogue, options: PlanOptions) 
     ordered, received, rejected, outstanding, factors = file.quantities(
         "ordered", "received", "rejected", "outstanding", "conversion_factor"
     )
-    received = received if file.has("received") else ordered - np.nan_to_num(outstanding)
+    if not file.has("received") and file.has("outstanding"):
+        received = ordered - np.nan_to_num(outstanding)
+    elif not file.has("received"):
+        detail = (
+            "No column is recognised as received, so open lines count in full as supply, and closed ones say nothing."
+        )
+        file.warn("supply_assumed", f"{detail} If there is one, set the option columns to receipts.received=HEADING.")
     order_days, due_days, received_days = (file.days(f"{name}_date", options) for name in ("order", "due", "received"))
     today = np.nan if catalogue.as_of is None else catalogue.as_of
     days_late = today - np.where(np.isnan(due_days), order_days, due_days)

@@ -43,7 +43,7 @@ def read_stock(file: ExportFile, numbers: NumericCells, options: PlanOptions, as
             file.warn("reserved_assumed", f"{detail} If it is free, set the option columns to items.available=.")
     if shelf in cells:
         for index, _ in rows_by_item(file.item_of, np.isnan(cells[shelf])):
-            if not items[index].faults:
+            if not items[index].faults and not items[index].not_ordered:
                 items[index].warn("empty_cell", "on_hand has no value, and is taken as 0.")
     file.add_cell_faults("on_order", on_order < 0, "Write a quantity of at least 0")
     on_hand = _unexpired(file, on_hand - np.minimum(unusable, on_hand.clip(0)), options, as_of)
@@ -93,7 +93,9 @@ def _unexpired(file: ExportFile, on_hand: Floats, options: PlanOptions, as_of: i
 
 def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) -> None:
     """Give discontinued items and services their reason for not being ordered."""
-    if file.has("discontinued"):
+    if file.has("discontinued") and _is_blocked_stock(file):
+        file.leave_unread("discontinued")
+    elif file.has("discontinued"):
         ends = file.days("discontinued", options, only_dates=False)
         still_to_end = ends > (np.inf if as_of is None else as_of)
         _stop(file, "discontinued", "discontinued", file.flags("discontinued", ("blocked", "inactive")) & ~still_to_end)
@@ -117,6 +119,13 @@ def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) ->
         column.report(file)
         for meaning in _REASONS:
             _stop(file, name, meaning, column.rows(meaning))
+
+
+def _is_blocked_stock(file: ExportFile) -> bool:
+    """Under "Blocked", Business Central writes yes or no, and SAP a quantity."""
+    if normalised(file.heading("discontinued")) != "blocked" or "discontinued" in file.source.headings:
+        return False
+    return bool(file.each("discontinued", lambda cell: any(map(str.isdigit, text_of(cell))), bool).any())
 
 
 def _stop(file: ExportFile, name: str, meaning: str, marked: Bools) -> None:

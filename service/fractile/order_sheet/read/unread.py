@@ -50,7 +50,7 @@ def judge_unread(file: ExportFile, suggest: bool = True) -> None:
         heading, at = column["heading"], position[column["heading"]]
         cells = dict.fromkeys(row[at] for row in rows if at < len(row))
         values = list(islice((cell for cell in cells if not _says_nothing(cell)), _VALUES_SAMPLED))
-        if not values and len(rows) < _ROWS_SAMPLED:
+        if heading in file.explained or (not values and len(rows) < _ROWS_SAMPLED):
             continue
         word = normalised(heading)
         hints = [hint for hint in HINTS[role] if not any(re.match(hint.unless, name) for name in settled)]

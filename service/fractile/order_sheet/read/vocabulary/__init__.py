@@ -7,7 +7,7 @@ All text is compared as `sheets.headings.normalised` leaves it: lower case, lett
     [headings.FILE]        field = headings as they are exported, best first, after the patterns
     [fallbacks.FILE]       field = regular expressions for vague headings, tried last
     [values.KIND]          meaning = cells as they are exported. KIND is sales, receipts, items, units or flags
-    [value_patterns.KIND]  meaning = regular expressions for a whole cell
+    [value_patterns.KIND]  meaning = regular expressions for a whole cell, tried after all the values
     [words]                field = regular expressions that suggest the field, anywhere in an unread heading
     [harmless]             FILE = headings that cannot change an order; [harmless_patterns] has parts of such headings
 """
@@ -76,8 +76,8 @@ _HARMLESS_PARTS = re.compile("|".join(_merged("harmless_patterns", "all")))
 def _values(kind: str) -> list[tuple[str, re.Pattern[str]]]:
     return [
         (meaning, re.compile("|".join(map(spell, entries))))
-        for source in _SOURCES
         for table, spell in (("values", normalised), ("value_patterns", str))
+        for source in _SOURCES
         for meaning, entries in source.get(table, {}).get(kind, {}).items()
     ]
 
