@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.estimation.fit import Floats
-from fractile.estimation.forecast.history import Grid, SalesBlock, SalesSeries, stack
+from fractile.estimation.forecast.history import TINY, Grid, SalesBlock, SalesSeries, stack
 from fractile.estimation.forecast.model import CatalogueForecast
 from fractile.estimation.forecast.periods import PERIODS, PeriodKind
-from fractile.estimation.forecast.pooling import dispersions, smoother_weights
+from fractile.estimation.forecast.pooling import dispersions, power_weights, smoother_weights
 from fractile.estimation.forecast.seasons import fit_seasons
-from fractile.estimation.forecast.smoothers import ErrorRecord, record_errors, smooth
+from fractile.estimation.forecast.smoothers import SEASON_POWERS, ErrorRecord, record_errors, smooth
 from fractile.estimation.forecast.stockouts import restore_demand
 from fractile.estimation.forecast.traits import Traits, find_traits
 
@@ -28,8 +28,9 @@ class _BlockFit(NamedTuple):
     yearly: Grid
     traits: Traits
     products: Floats
-    volume: Floats
+    volumes: Floats
     covers: Floats
+    misfits: Floats
 
 
 def fit_forecast(histories: Sequence[SalesSeries], period: str) -> CatalogueForecast:
@@ -41,20 +42,22 @@ def fit_forecast(histories: Sequence[SalesSeries], period: str) -> CatalogueFore
         for first in range(0, count, width)
     ]
     fit = _BlockFit(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
-    record = ErrorRecord(fit.products, fit.volume, fit.covers)
-    weights = smoother_weights(record)
+    record = ErrorRecord(fit.products, fit.volumes, fit.covers, fit.misfits)
+    weights, powers = smoother_weights(record), power_weights(record)
     levels = np.einsum("nwi,ni->nw", weights[:, :-1], fit.levels)
-    levels[fit.traits["constant"]] = 1
+    levels[fit.traits["constant"]], levels[~fit.traits["sold"]] = 1, 0
     levels *= fit.unit[:, None]
-    spread = dispersions(record, weights, levels[:, 0], fit.unit, fit.traits, kind)
-    return CatalogueForecast(kind, levels, fit.weekday, fit.yearly, spread, fit.traits)
+    squares = np.einsum("nwi,nwij,nwj->nw", weights, record.products, weights)
+    volume = np.exp(np.einsum("nwp,np->nw", np.log(record.volumes + TINY), powers))
+    spread = dispersions(squares / volume * fit.unit[:, None], record.covers, levels[:, 0], fit.traits, kind)
+    return CatalogueForecast(kind, levels, fit.weekday, fit.yearly, spread, (powers * SEASON_POWERS).sum(1), fit.traits)
 
 
 def _fit_block(block: SalesBlock, kind: PeriodKind) -> _BlockFit:
     demand, doubt = restore_demand(block, kind)
     seasons = fit_seasons(demand, block.known, kind)
     exposure = seasons.past * block.known
-    levels = smooth(demand, exposure, kind)
-    traits = find_traits(block, demand, exposure, levels, kind)
+    levels = smooth(demand, seasons.fitted * block.known, kind)
+    traits = find_traits(block, demand, exposure, levels[:, len(kind.alphas) // 2 - 1], kind)
     record = record_errors(levels, demand, doubt, exposure, kind)
     return _BlockFit(levels[-1].T.astype(float), block.unit, seasons.weekday.T, seasons.yearly.T, traits, *record)

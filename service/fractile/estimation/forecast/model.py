@@ -15,7 +15,6 @@ from fractile.estimation.forecast import wording
 from fractile.estimation.forecast.history import TINY, Grid
 from fractile.estimation.forecast.laws import Laws
 from fractile.estimation.forecast.periods import PeriodKind
-from fractile.estimation.forecast.smoothers import SEASON_POWER
 from fractile.estimation.forecast.traits import Traits
 
 # Series times future periods held at once.
@@ -33,6 +32,7 @@ class CatalogueForecast:
     weekday: Grid  # [series, position], from the first future period
     yearly: Grid
     dispersions: Floats  # [series, window of `kind`]: variance for each unit forecast
+    season_powers: Floats  # [series]: the dispersion grows as this power of the seasons' index
     traits: Traits
 
     def __len__(self) -> int:
@@ -72,9 +72,10 @@ class CatalogueForecast:
         in_season = replace(self, weekday=flat)._means(starts, lengths) + TINY
         level = np.where(lengths > 0, plain / (lengths + TINY), self.levels[:, :1])
         outlooks = np.hstack([lengths, level, in_season / plain, (laws.mean + TINY) / in_season]).tolist()
+        seen = zip(*(self.traits[name].tolist() for name in wording.Seen._fields), strict=True)
         return [
-            wording.describe(distribution, wording.WindowOutlook(*outlook), traits, self.kind)
-            for distribution, outlook, traits in zip(laws.distributions(), outlooks, self.traits, strict=True)
+            wording.describe(distribution, wording.WindowOutlook(*outlook), wording.Seen(*traits), self.kind)
+            for distribution, outlook, traits in zip(laws.distributions(), outlooks, seen, strict=True)
         ]
 
     def _laws(self, starts: Floats, lengths: Floats) -> Laws:
@@ -109,13 +110,13 @@ class CatalogueForecast:
         drift = np.maximum(delayed - measured[:, 1:2], 0) / (self.kind.delay * spans[1])
         dispersion += growth * np.maximum(lengths - spans[-1], 0) + drift * lengths * (starts + traits["unknown_since"])
         index = mean / np.maximum(lengths * self.levels[:, :1], np.finfo(float).tiny)
-        variance = dispersion * mean * np.minimum(index, self.kind.year) ** SEASON_POWER
+        variance = dispersion * mean * np.minimum(index, self.kind.year) ** self.season_powers[:, None]
 
-        # A few past errors say little of lumps. Their sizes and their number say more, as for a compound binomial.
-        noise = np.maximum(traits["lump"] * (1 + traits["lump_spread"]) - mean / np.maximum(lengths, 1), 0) * mean
-        compound = noise + mean**2 * (1 + traits["lump_spread"]) / (traits["lumps_seen"] + 1) * np.minimum(
-            lengths - 1, 1
-        ).clip(0)
+        # A few past errors say little of lumps. Their sizes and number say more: a compound binomial, whose rate is in
+        # doubt. Within one period that doubt only moves the chance of a lump, which the mean already holds.
+        size_factor = 1 + traits["lump_spread"]
+        compound = np.maximum(traits["lump"] * size_factor - mean / np.maximum(lengths, 1), 0) * mean
+        compound += mean**2 * size_factor / (traits["lumps_seen"] + 1) * (1 - 1 / np.maximum(lengths, 1))
         variance = np.where(traits["lump"] > 0, compound, variance)
         variance = np.where(traits["whole"] & (mean < _CHANCE_COUNTS), np.maximum(variance, mean), variance)
         return np.where(traits["constant"], 0, variance)

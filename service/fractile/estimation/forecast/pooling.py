@@ -4,6 +4,7 @@ The catalogue enters by its averages and not its sums, so a large one never drow
 """
 
 import numpy as np
+from scipy import special
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.estimation.forecast.history import TINY
@@ -16,9 +17,11 @@ from fractile.estimation.forecast.traits import Traits
 _OWN_EVIDENCE = 0.25
 # The catalogue's mean record adds this much to that power, once it holds enough covers.
 _POOLED_EVIDENCE, _FULL_RECORD = 6, 200
+# Series differ less in how their errors grow with the seasons than in how fast their level moves.
+_POOLED_POWER_EVIDENCE = 15
 # Fewer series than this show no rule for the spread.
 _FEWEST_SERIES = 20
-# The catalogue's rule counts as at most this many covers of a series' own.
+# The catalogue's rule counts as at most this many errors of a series' own.
 _STRONGEST_RULE = 20
 # Before any error is seen, demand has this coefficient of variation, beyond that of chance counts.
 _USUAL_VARIATION = 0.5
@@ -28,29 +31,35 @@ _SHORTER_WINDOW_COVERS = 3
 _NO_SPREAD = 1e-6
 # A variance of log sizes this small is mostly noise, and gives no slope.
 _SAME_SIZE = 0.1
+# Discounted, overlapping covers hold about this many independent errors for each unit of their weight.
+_FREEDOM = 2
 
 
 def smoother_weights(record: ErrorRecord) -> Floats:
     """Weights [series, window, smoother]."""
     loss = np.einsum("nwii->nwi", record.products) + TINY
     regret = np.log(loss / loss.mean(2, keepdims=True))
-    covers = record.covers[..., None]
+    return _weigh(regret, record.covers[..., None], _POOLED_EVIDENCE)
+
+
+def power_weights(record: ErrorRecord) -> Floats:
+    """Weights [series, power] on the ways in which the variance may grow with the seasons."""
+    return _weigh(record.misfits - record.misfits[:, :1], record.covers[:, :1], _POOLED_POWER_EVIDENCE)
+
+
+def _weigh(regret: Floats, covers: Floats, pooled_evidence: float) -> Floats:
+    """Weights along the last axis, from the logs of each series' losses."""
     pooled = (covers * regret).sum(0) / np.maximum(covers.sum(0), _FULL_RECORD)
-    evidence = -_OWN_EVIDENCE * covers * regret - _POOLED_EVIDENCE * pooled
-    weights: Floats = np.exp(evidence - evidence.max(2, keepdims=True))
-    weights /= weights.sum(2, keepdims=True)
+    weights: Floats = special.softmax(-_OWN_EVIDENCE * covers * regret - pooled_evidence * pooled, axis=-1)
     return weights
 
 
-def dispersions(
-    record: ErrorRecord, weights: Floats, level: Floats, unit: Floats, traits: Traits, kind: PeriodKind
-) -> Floats:
-    """Variance for each unit forecast [series, window]. `level` and the result are in stock units."""
-    own = np.einsum("nwi,nwij,nwj->nw", weights, record.products, weights) / (record.volume + TINY) * unit[:, None]
-    own, level = np.maximum(own, 0), np.maximum(level, TINY * unit)
+def dispersions(own: Floats, all_covers: Floats, level: Floats, traits: Traits, kind: PeriodKind) -> Floats:
+    """Variance for each unit forecast [series, window], from what each series shows alone. All are in stock units."""
+    own, level = np.maximum(own, 0), np.maximum(level, TINY**2)
     found = np.empty_like(own)
     for place, (start, length) in enumerate(kind.windows):
-        covers = record.covers[:, place]
+        covers = all_covers[:, place]
         if place:
             # A level from n periods adds length / n of the noise's variance, and about as much again if it drifts.
             shorter = 1 if start else place - 1
@@ -67,22 +76,23 @@ def dispersions(
             found[:, place] = alone + TINY * level
             continue
         ratio = np.log(own[usable, place] / reference[usable])
-        rule, strength = _rule(np.log(level), usable, ratio, covers[usable])
-        found[:, place] = (covers * own[:, place] + strength * rule * reference) / (covers + strength)
+        errors = _FREEDOM * covers
+        rule, strength = _rule(np.log(level), usable, ratio, errors[usable])
+        found[:, place] = (errors * own[:, place] + strength * rule * reference) / (errors + strength)
     return found
 
 
-def _rule(size: Floats, usable: Bools, log_ratio: Floats, covers: Floats) -> tuple[Floats, float]:
-    """A ratio for each series, by regression on its size, and the number of covers that it is worth.
+def _rule(size: Floats, usable: Bools, log_ratio: Floats, errors: Floats) -> tuple[Floats, float]:
+    """A ratio for each series, by regression on its size, and the number of errors that it is worth.
 
-    The log of a variance from n covers is 1 / n too low, and varies by 2 / n. What the series scatter beyond that is
+    The log of a variance from n errors is 1 / n too low, and varies by 2 / n. What the series scatter beyond that is
     their true difference (empirical Bayes): alike, they borrow much; unlike, little.
     """
-    seen, unbiased = size[usable], log_ratio + 1 / covers
-    centre, mean = np.average(seen, weights=covers), np.average(unbiased, weights=covers)
-    slope = np.average((seen - centre) * unbiased, weights=covers) / (
-        np.average((seen - centre) ** 2, weights=covers) + _SAME_SIZE
+    seen, unbiased = size[usable], log_ratio + 1 / errors
+    centre, mean = np.average(seen, weights=errors), np.average(unbiased, weights=errors)
+    slope = np.average((seen - centre) * unbiased, weights=errors) / (
+        np.average((seen - centre) ** 2, weights=errors) + _SAME_SIZE
     )
     line = mean + slope * (np.clip(size, seen.min(), seen.max()) - centre)
-    scatter = np.average((unbiased - line[usable]) ** 2 - 2 / covers, weights=covers)
+    scatter = np.average((unbiased - line[usable]) ** 2 - 2 / errors, weights=errors)
     return np.exp(line), 2 / max(scatter, 2 / _STRONGEST_RULE)

@@ -21,8 +21,9 @@ _MOST_AGREEMENT, _SMALLEST_INDEX = 0.99, 0.01
 _FULL_WEIGHT = 2
 # A moving average needs this share of a cycle. At either end of a history it has half.
 _LEAST_SEEN = 0.45
-# Agreement is lowered by this many standard errors, so that what agrees by chance seldom counts.
-_CAUTION = 0.5
+# An index this many times larger with its own period than without is a peak seen once. It is forecast to come again,
+# so it must not also count as an error that could come in any period.
+_FIRST_PEAK = 3
 # A sum of weights below this is what rounding leaves of none.
 _NO_WEIGHT = 1e-4
 
@@ -30,10 +31,12 @@ _NO_WEIGHT = 1e-4
 class Seasons(NamedTuple):
     """Indices of the past [period, series], and of the coming week and year [position, series].
 
-    A past period's index leaves its own cycle out, so that the past errors are no smaller than future ones will be.
+    In `past` a period's index leaves its own cycle out, so that the past errors are no smaller than future ones will
+    be. In `fitted` it does not, so that the level is measured against the indices that will multiply it.
     """
 
     past: Grid
+    fitted: Grid
     weekday: Grid
     yearly: Grid
 
@@ -44,7 +47,9 @@ def fit_seasons(demand: Grid, known: Grid, kind: PeriodKind) -> Seasons:
     if kind.name == "day":
         past, weekday = _cycle(demand, known, _WEEK, _WEEKS_HALF_LIFE, 0)
     past_yearly, yearly = _cycle(demand, known * past, kind.year, _YEARS_HALF_LIFE, kind.season_reach)
-    return Seasons(past * past_yearly, weekday, yearly)
+    times = np.arange(-len(demand), 0)
+    past, fitted = past * past_yearly, weekday[times % len(weekday)] * yearly[times % len(yearly)]
+    return Seasons(np.where(fitted > _FIRST_PEAK * past, fitted, past), fitted, weekday, yearly)
 
 
 def _cycle(demand: Grid, exposure: Grid, length: int, half_life: float, reach: int) -> tuple[Grid, Grid]:
@@ -90,14 +95,16 @@ def _credible(ratio: Grid, weight: Grid, length: int, overlap: int) -> tuple[Gri
     ratio, weight = ratio.reshape(-1, length, size), weight.reshape(-1, length, size)
     weighted = weight * ratio
     mass, total = weight.sum(0), weighted.sum(0)
-    pairs = (mass**2 - np.einsum("cps,cps->ps", weight, weight)).sum(0)
-    covariance = (total**2 - np.einsum("cps,cps->ps", weighted, weighted)).sum(0) / (np.abs(pairs) + TINY)
-    variance = np.einsum("cps,cps->s", weighted, ratio) / (mass.sum(0) + TINY)
+    # Over all pairs of cycles at one position: the sum of their ratios' products, and of their mean squares.
+    products = (total**2 - np.einsum("cps,cps->ps", weighted, weighted)).sum(0)
+    others = mass - weight
+    squares = np.einsum("cps,cps->s", weighted * ratio, others)
     count = (weight > 0).sum(0, dtype=np.float32)
     pair_count = (count * (count - 1) / 2).sum(0)
-    rho = covariance / (variance + TINY)
-    rho -= _CAUTION * (1 - rho) / np.sqrt(pair_count / overlap + 1)
+    rho = products / (squares + TINY)
+    # Less one standard error, so that what agrees by chance seldom counts.
+    rho -= (1 - rho) / np.sqrt(pair_count / overlap + 1)
     # A quarter of the cycle must have been seen twice.
     rho = np.clip(rho, 0, _MOST_AGREEMENT) * (pair_count >= max(3, length // 4))
     noise = (1 - rho) / (rho + TINY)
-    return ((total - weighted) / (mass - weight + noise)).reshape(-1, size), total / (mass + noise)
+    return ((total - weighted) / (others + noise)).reshape(-1, size), total / (mass + noise)

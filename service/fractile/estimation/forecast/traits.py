@@ -35,14 +35,16 @@ _FEWEST_FOR_CONSTANT, _FEWEST_FOR_SHAPE = 5, 12
 _ROUNDING = 1e-6
 # Demand is lumpy if less than this share of the periods sell. Whole sales must also be too large for a count's law.
 _LUMPY_SHARE, _SMALLEST_LUMP = 0.6, 5
+# And this share of the sales must follow a gap: a product that sold steadily and then stopped has no lumps.
+_AFTER_A_GAP = 0.35
 # Until lumps have been seen to vary, they are taken to have this squared coefficient of variation.
 _USUAL_LUMP_SPREAD = 0.5
 # The shape of demand changes more slowly than its spread, and takes more periods to see.
 _SHAPE_MEMORY = 3
 
 
-def find_traits(block: SalesBlock, demand: Grid, exposure: Grid, levels: Grid, kind: PeriodKind) -> Traits:
-    """One record for each series."""
+def find_traits(block: SalesBlock, demand: Grid, exposure: Grid, level: Grid, kind: PeriodKind) -> Traits:
+    """One record for each series. `level` is that of a smoother of middling speed."""
     traits, known = np.zeros(block.unit.size, TRAITS), block.known > 0
     traits["observations"], traits["unknown_since"] = known.sum(0), known[::-1].argmax(0)
     traits["whole"], traits["wild"], traits["empty_shelf"] = block.whole, block.wild, block.empty_shelf
@@ -53,15 +55,16 @@ def find_traits(block: SalesBlock, demand: Grid, exposure: Grid, levels: Grid, k
     same = ((np.abs(demand - 1) < _ROUNDING) == known).all(0)
     traits["constant"] = same & (traits["observations"] - traits["stocked_out"] >= _FEWEST_FOR_CONSTANT)
     recency = discounts(len(demand), _SHAPE_MEMORY * kind.error_half_life)
-    traits["heavy_tail"] = _has_heavy_tail(demand[1:], levels[:-1, 2] * exposure[1:], recency[1:])
+    traits["heavy_tail"] = _has_heavy_tail(demand[1:], level[:-1] * exposure[1:], recency[1:])
 
     # By exposure, so that a closed day or a dead season does not pass for a gap between lumps.
     sold = demand > 0
-    selling, seen = recency @ (exposure * sold), recency @ sold.astype(np.float32)
-    lump = recency @ demand / (selling + TINY)
-    spread = recency @ (demand**2 / (exposure + TINY)) / (selling * lump**2 + TINY) - 1
+    selling, seen = _sum(recency, exposure * sold), _sum(recency, sold)
+    lump = _sum(recency, demand) / (selling + TINY)
+    spread = _sum(recency, demand**2 / (exposure + TINY)) / (selling * lump**2 + TINY) - 1
     units = lump * block.unit
-    lumpy = (selling < _LUMPY_SHARE * (recency @ exposure)) & (~block.whole | (units >= _SMALLEST_LUMP))
+    lumpy = (selling < _LUMPY_SHARE * _sum(recency, exposure)) & (~block.whole | (units >= _SMALLEST_LUMP))
+    lumpy &= _sum(recency[1:], sold[1:] & ~sold[:-1]) >= _AFTER_A_GAP * seen
     traits["lump"], traits["lumps_seen"] = units * lumpy, seen * lumpy
     doubt = np.exp(-seen)
     traits["lump_spread"] = ((1 - doubt) * np.maximum(spread, 0) + doubt * _USUAL_LUMP_SPREAD) * lumpy
@@ -73,13 +76,19 @@ def _has_heavy_tail(demand: Grid, forecast: Grid, recency: Grid) -> Bools:
 
     The mean of the square root tells them apart, and unlike a likelihood it can take a zero. A lognormal's is larger.
     """
-    judged = forecast > 0
+    judged = forecast > _ROUNDING
     ratio = np.divide(demand, forecast, out=np.zeros_like(demand), where=judged)
-    mass = recency @ forecast + TINY
+    mass = _sum(recency, forecast) + TINY
     root, mean, square = (
-        recency @ part / mass for part in (np.sqrt(demand * forecast), demand * judged, demand * ratio)
+        _sum(recency, part) / mass for part in (np.sqrt(demand * forecast), demand * judged, demand * ratio)
     )
     spread = np.maximum(square.astype(float) / (mean.astype(float) ** 2 + TINY) - 1, _ROUNDING)
     gamma, lognormal = special.poch(1 / spread, 0.5) * np.sqrt(spread), (1 + spread) ** (-1 / 8)
     heavy: Bools = (root > np.sqrt(mean) * (gamma + lognormal) / 2) & (judged.sum(0) >= _FEWEST_FOR_SHAPE)
     return heavy
+
+
+def _sum(recency: Grid, values: Grid | Bools) -> Grid:
+    """Not a matrix product, whose last digits may depend on the number of threads."""
+    total: Grid = np.einsum("t,ts->s", recency, values.astype(np.float32, copy=False))
+    return total
