@@ -164,6 +164,8 @@ def _last_is_short(totals: PeriodTotals, length: int, period: str) -> bool:
     sold = np.where(np.isin(totals.item, silent), 0, np.nan_to_num(totals.sold))
     by_period = np.bincount(totals.period, sold, length)
     recent, latest = by_period[start:-1], by_period[-1]
+    if period == "day" and latest == 0:  # The shop was shut.
+        return False
     year_ago = by_period[length - 1 - _A_YEAR[period]] if length > _A_YEAR[period] else np.inf
     if latest >= min(
         _UNFINISHED_SHARE * min(recent.min(), year_ago), recent.mean() - _UNFINISHED_SDS * recent.std(ddof=1)

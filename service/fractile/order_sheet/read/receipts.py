@@ -199,6 +199,8 @@ def _give_supply(
                 "on_order_differs",
                 f"Its open purchase lines come to {total:g}, but on_order says {stated:g}, which is used.",
             )
+    if catalogue.as_of is None and (coming & ~np.isnan(lines.due_days)).any():
+        file.warn("supply_assumed", "No sales give today's date, so due dates are not judged. Set the option as_of.")
     if is_stated:
         file.set_aside_rows(overdue, "open lines that are long overdue")
         return
