@@ -1,5 +1,6 @@
 """Decides the orders of a chunk: each item's request is solved, in batches, and its order is then checked."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,8 +20,11 @@ from fractile.order_sheet.item import DAYS_IN, StockItem
 from fractile.schemas.parsing import parse
 from fractile.schemas.reorder import ReorderRequest
 from fractile.sheets.grid import SheetError
-from fractile.solver.reorder import OrderCurve
+from fractile.solver.reorder import TOLERANCE, OrderCurve
 
+# A cost rests on the spread of demand, and an estimate of that is off by far more than this share. The solver's full
+# accuracy would take several times as long.
+_TOLERANCE_IF_ESTIMATED = 0.03
 # An order is out of proportion at this many times both the best cover ever sold and the largest order ever placed.
 _OUT_OF_PROPORTION = 5
 # An order cost may rightly buy many covers at once, but seldom more than this many days' sales.
@@ -47,21 +51,24 @@ def decide_orders(
 
 
 def _solve_repeating(decisions: Sequence[Decision]) -> None:
-    asked = []
+    batches: defaultdict[float, list[tuple[Decision, ReorderRequest]]] = defaultdict(list)
     for decision in decisions:
         if (fit := decision.fit) and fit.cycle.repeats:
+            tolerance = TOLERANCE if decision.item.stated.demand_sd is not None else _TOLERANCE_IF_ESTIMATED
             try:
-                asked.append((decision, parse(ReorderRequest, requests.reorder_request(decision.item, fit))))
+                request = parse(ReorderRequest, requests.reorder_request(decision.item, fit))
+                batches[tolerance].append((decision, request))
             except FractileError as error:
                 decision.error = decision.item.fault_from(error)
             if any(name.startswith("record") for name in requests.errors_of(*fit.record_errors)):
                 reason = "A reorder policy allows for errors in the stock on the shelf, but not in what is promised."
                 decision.leave_out("record_inaccuracy", reason)
-    answers = solve_with_curves([request for _, request in asked]) if asked else []
-    for (decision, request), answer in zip(asked, answers, strict=True):
-        if isinstance(answer, FractileError):
-            decision.error = decision.item.fault_from(answer)
-        else:
+    for tolerance, asked in batches.items():
+        answers = solve_with_curves([request for _, request in asked], tolerance)
+        for (decision, request), answer in zip(asked, answers, strict=True):
+            if isinstance(answer, FractileError):
+                decision.error = decision.item.fault_from(answer)
+                continue
             baseline = answer.solution.get("baseline", {})
             costs = max(baseline.get("cost_of_errors", 0.0), 0.0), abs(baseline.get("saving", 0.0))
             cost = max(costs) if decision.target else sum(costs)

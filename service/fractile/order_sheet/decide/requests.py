@@ -61,8 +61,10 @@ def largest_in_time(item: StockItem, fit: ItemFit) -> float:
     if fit.most_in_time is None:
         return math.inf
     ahead = fit.stock.position
-    if fit.lead_time_demand and loses_sales(item):
-        ahead = max(ahead, fit.lead_time_demand.mean)
+    if loses_sales(item):
+        # Customers who come before the delivery do not wait for it.
+        share = fit.cycle.lead_days / (fit.cycle.cover_days or 1)
+        ahead = max(ahead, fit.lead_time_demand.mean if fit.lead_time_demand else share * fit.demand.mean)
     is_factor = fit.yield_error and fit.yield_error.name == "yield_factor"
     room = max(fit.most_in_time - ahead, 0) / (
         fit.yield_error.distribution.mean if fit.yield_error and is_factor else 1

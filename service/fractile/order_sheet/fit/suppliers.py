@@ -20,8 +20,8 @@ from fractile.estimation.pooling import Indices
 from fractile.order_sheet.catalogue import Catalogue
 from fractile.order_sheet.item import LARGEST_FACTOR, PurchaseLines, StockItem
 
-# An error that rests on fewer lines than this is pointed out.
-_FEW_LINES = 3
+# An error that rests on fewer lines than this is pointed out; for a lead time, one of more than these days.
+_FEW_LINES, _NOTABLE_DAYS = 3, 2
 # An open line this many days late, and over twice its lead time, was more likely never closed than is still to come.
 _FORGOTTEN_DAYS = 60
 # A line due after twice its supplier's usual time and this many days was scheduled, and only its due date binds.
@@ -139,6 +139,13 @@ def _behind(own: int, of_supplier: int, name: str) -> str:
     return mine if own == of_supplier else f"{mine} and {others}" if own else others
 
 
+def _about_few_lines(what: str, lines: int) -> tuple[DataWarning, ...]:
+    detail = (
+        f"Its {what} is moved by only {lines} purchase line{'s' * (lines > 1)}, which the order allows for in part."
+    )
+    return (DataWarning("few_observations", detail),) if lines < _FEW_LINES else ()
+
+
 def _lead_times(
     count: int, lines: PurchaseLines, sources: _Sources, expected: Floats, days_late: Floats
 ) -> list[Fit | None]:
@@ -147,11 +154,13 @@ def _lead_times(
     laws = fit_delays(days_late[used], _is_waiting(lines)[used], sources.of_line[used], sources.supplier_of)
     # An open line that is not yet due says nothing.
     own, of_supplier = sources.tally(used & (~_is_waiting(lines) | (days_late > 0)))
+    late = sources.tally(used & (np.abs(days_late) > _NOTABLE_DAYS))[1]
     laws = laws._replace(values=np.maximum(expected[:, None] + laws.values, 0))
     for index, supplier in enumerate(sources.supplier_of[:count].tolist()):
         if of_supplier[supplier] and not np.isnan(expected[index]):
             explanation = f"From the dates of {_behind(own[index], of_supplier[supplier], sources.names[supplier])}."
-            fits[index] = Fit(laws.law(index), of_supplier[supplier], explanation)
+            told = _about_few_lines("lead time", of_supplier[supplier]) if late[supplier] else ()
+            fits[index] = Fit(laws.law(index), of_supplier[supplier], explanation, told)
     return fits
 
 
@@ -171,10 +180,7 @@ def _yields(items: Sequence[StockItem], lines: PurchaseLines, sources: _Sources)
     (own, of_supplier), wrong = sources.tally(pooled), sources.tally(pooled & (shares != 1))[1]
     for index, supplier in enumerate(sources.supplier_of[: len(items)].tolist()):
         if fits[index] is None and (behind := of_supplier[supplier]):
-            told = warnings.get(index, ())
-            if wrong[supplier] and behind < _FEW_LINES:
-                detail = f"The error in its deliveries rests on {behind} line{'s' * (behind > 1)}, and counts in part."
-                told += (DataWarning("few_observations", detail),)
+            told = warnings.get(index, ()) + (_about_few_lines("yield", behind) if wrong[supplier] else ())
             explanation = f"From {_behind(own[index], behind, sources.names[supplier])}."
             fits[index] = DiscrepancyFit(laws.law(index), behind, explanation, told)
         elif fits[index] is None and warnings.get(index):

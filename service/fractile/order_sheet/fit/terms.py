@@ -108,6 +108,7 @@ def cycle_of(item: StockItem, learnt: Fit | None, is_linked: bool) -> Cycle:
     quoted = stated.lead_time_days
     if learnt:
         lead_time = Parameter("lead_time_days", learnt.distribution, "history", learnt)
+        item.warnings += learnt.warnings
     else:
         lead_time = Parameter("lead_time_days", DistributionSpec("constant", quoted or 0.0, 0.0), "stated")
         if quoted is None:
