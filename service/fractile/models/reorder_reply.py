@@ -1,26 +1,22 @@
-"""A reorder plan as a Solution: its figures, its sentences and its warnings."""
+"""A reorder plan as a Solution: its figures and its sentences."""
 
 import math
-from collections.abc import Iterator
 
-import numpy as np
-
-from fractile.errors import Mention, Sentence
+from fractile.models import reorder_notices
 from fractile.models.model import Json
-from fractile.models.shared import explain, notices
+from fractile.models.shared import explain
 from fractile.models.shared.explain import amount, percent
 from fractile.schemas.reorder import ReorderRequest
-from fractile.solver.arrays import Floats
+from fractile.schemas.solution import CostBreakdown
 from fractile.solver.numerics.descent import unsolvable
 from fractile.solver.reorder import Reorder, ReorderPlan
-from fractile.solver.reorder.chain import LEFTOVER, ORDERS, SHORT, UNSERVED
+from fractile.solver.reorder.problem import LEFTOVER, ORDERS
 from fractile.solver.reorder.search import LEVEL_ROUNDING, service
 
 KEY = "reorder"
+_PARTS = list(CostBreakdown.model_fields)
 # The solver's damping and tails leave noise beyond this many digits.
 _DIGITS = 9
-# A max_order that cuts fewer of the orders than this is not worth a warning.
-_RARELY = 0.01
 
 
 def _number(value: float, scale: float = 0.0, digits: int = _DIGITS) -> float:
@@ -31,31 +27,11 @@ def _number(value: float, scale: float = 0.0, digits: int = _DIGITS) -> float:
     return round(float(value), digits - 1 - math.floor(math.log10(size))) + 0.0 if size else 0.0
 
 
-def _cost_parts(problem: Reorder, means: Floats) -> dict[str, float]:
-    """The long-run costs of a period, at the stated shortage cost."""
-    leftover, short, unserved, orders = (max(float(means[row]), 0) for row in (LEFTOVER, SHORT, UNSERVED, ORDERS))
-    purchase = problem.cost_per_receipt * problem.demand.mean - problem.saved_cost * unserved
-    return {
-        "purchase": purchase + (problem.fixed_cost - problem.order_cost) * orders,
-        "holding": problem.holding_cost * leftover,
-        "shortage": problem.shortage_cost * short,
-        "lost_revenue": problem.lost_price * short,
-        "salvage": 0.0,
-        "recourse": 0.0,
-        "broken_commitment": 0.0,
-        "ordering": problem.order_cost * orders,
-    }
-
-
-def _cost(problem: Reorder, means: Floats) -> float:
-    return sum(_cost_parts(problem, means).values())
-
-
 def solution_of(request: ReorderRequest, problem: Reorder, plain: Reorder, plan: ReorderPlan) -> Json:
     """The whole Solution."""
-    parts = _cost_parts(problem, plan.means)
+    parts = problem.cost_parts(plan.means)
     scale = max(sum(parts.values()), problem.holding_cost * problem.demand.mean)
-    parts = {name: _number(part, scale) if part else 0.0 for name, part in parts.items()}
+    parts = {name: _number(parts[name], scale) if parts.get(name) else 0.0 for name in _PARTS}
     cost = _number(sum(parts.values()), scale, _DIGITS + 2)
     solution: Json = {"model": KEY, "status": "optimal"}
     if plan.error is not None:
@@ -65,7 +41,7 @@ def solution_of(request: ReorderRequest, problem: Reorder, plain: Reorder, plan:
     solution["expected_profit"] = _number(problem.selling_price * problem.demand.mean - cost, scale)
     solution["cost_breakdown"] = parts
     if plan.baseline is not None:
-        real, classical = _cost(problem, plan.baseline.real), _cost(plain, plan.baseline.believed)
+        real, classical = problem.cost(plan.baseline.real), plain.cost(plan.baseline.believed)
         real, classical = (_number(each, scale) if problem.has_errors else cost for each in (real, classical))
         solution["baseline"] = baseline = {
             "quantities": [_number(plan.baseline.order, digits=13)],
@@ -79,7 +55,7 @@ def solution_of(request: ReorderRequest, problem: Reorder, plain: Reorder, plan:
             baseline.update(cost_ratio=_number(cost / classical), avoidable_share=_number(1 - classical / cost, 1))
     solution["policy"] = _policy(problem, plan, cost, scale)
     solution["explanation"] = _explanation(solution, problem, plan)
-    solution["warnings"] = list(_warnings(request, problem, plan, solution))
+    solution["warnings"] = list(reorder_notices.warnings_of(request, problem, plan, solution))
     return solution
 
 
@@ -109,7 +85,7 @@ def _policy(problem: Reorder, plan: ReorderPlan, cost: float, scale: float) -> J
         policy["reorder_point"] = _number(plan.rule.reorder_point + problem.record_excess, mean, digits)
         policy["order_up_to"] = _number(plan.order_up_to + problem.record_excess, mean, digits)
         # Without a goal no rule beats the best policy, though a lattice's error can make it seem to.
-        extra = _cost(problem, plan.min_max_means) - _cost(problem, plan.means)
+        extra = problem.cost(plan.min_max_means) - problem.cost(plan.means)
         extra = _number(extra if problem.goal else max(extra, 0), scale, _DIGITS - 2)
         policy["min_max_cost"] = _number(cost + extra, scale, _DIGITS + 2)
     policy["fill_rate"] = _number(service(problem, plan.means, is_fill_rate=True), 1)
@@ -125,7 +101,7 @@ def _explanation(solution: Json, problem: Reorder, plan: ReorderPlan) -> str:
     (order,), policy, cost = solution["orders"], solution["policy"], amount(solution["expected_cost"])
     of = f" of {order['sku']}" if order.get("sku") else ""
     if plan.order_up_to is None:
-        return f"Order nothing{of}: {_why_unstocked(problem)}. Going without costs {cost} a period."
+        return f"Order nothing{of}: {reorder_notices.why_unstocked(problem)}. Going without costs {cost} a period."
     what = explain.units(order) if order["quantity"] else "nothing"
     sentences = (
         f"Order {what}{of} today, with {amount(problem.recorded_position)} in stock and on order. "
@@ -138,94 +114,10 @@ def _explanation(solution: Json, problem: Reorder, plan: ReorderPlan) -> str:
     baseline, goal = solution["baseline"], problem.goal
     extra, saving = baseline["cost_of_errors"], baseline["saving"]
     effect = f"add {amount(extra)} to" if extra > 0 else f"take {amount(-extra)} off" if extra else "add nothing to"
-    if goal and service(problem, plan.baseline.real, goal.is_fill_rate) < goal.level - LEVEL_ROUNDING:
-        ignoring = f"would miss the service target, serving {percent(baseline['fill_rates'][0])} of demand"
+    if goal and (level := service(problem, plan.baseline.real, goal.is_fill_rate)) < goal.level - LEVEL_ROUNDING:
+        ignoring = f"would miss the service target, {explain.service_reached(level, goal.is_fill_rate)}"
     elif abs(saving) <= solution.get("error_estimate", 0):
         ignoring = "would cost about the same"
     else:
         ignoring = f"would cost {amount(abs(saving))} {'more' if saving > 0 else 'less'}"
     return f"{sentences} Wrong deliveries and records {effect} that cost, and ignoring them {ignoring}."
-
-
-def _why_unstocked(problem: Reorder) -> str:
-    if problem.high < problem.low or not problem.high:
-        return "the order limits allow no order"
-    return "what its sales bring does not repay buying, ordering and holding it"
-
-
-def _warnings(request: ReorderRequest, problem: Reorder, plan: ReorderPlan, solution: Json) -> Iterator[Json]:
-    yield from notices.about_products(request.products, priced=False)
-    if not plan.is_accurate:
-        yield notices.approximate(solution["error_estimate"])
-    if plan.order_up_to is None:
-        yield notices.notice("not_worth_stocking", f"Nothing is ever ordered: {_why_unstocked(problem)}.")
-    else:
-        yield from _about_max_order(problem, plan)
-        yield from _about_pipeline(problem)
-    if plan.baseline is None:
-        detail = "The baseline is left out: without the errors there is no best policy, or it misses the target."
-        yield notices.notice("no_baseline", detail)
-    yield from _negative_tails(problem, float(plan.curve.quantity[-1]))
-    yield from notices.about_factor("yield_factor", request.yield_factor)
-    yield from notices.about_factor("stock_factor", request.stock_factor)
-    yield from _without_effect(request, problem)
-
-
-def _about_max_order(problem: Reorder, plan: ReorderPlan) -> Iterator[Json]:
-    today = math.isclose(plan.curve.quantity[-1], problem.high)
-    if problem.low < problem.high and (today or plan.capped_share > _RARELY):
-        later = f"{percent(min(plan.capped_share, 1))} of the orders in the long run"
-        which = (
-            f"today's order and {later}"
-            if today and plan.capped_share > _RARELY
-            else "today's order"
-            if today
-            else later
-        )
-        detail = Sentence(Mention("/product/max_order"), f" is reached by {which}. A higher one may cost less.")
-        yield notices.notice("max_order_binds", detail)
-
-
-def _about_pipeline(problem: Reorder) -> Iterator[Json]:
-    reasons = []
-    if problem.lost_sales and (problem.lead_time > 1 or (problem.mean_lead_time_demand and not problem.lead_time)):
-        reasons.append("counts all open orders as already at hand")
-    if problem.has_random_yield and problem.lead_time:
-        reasons.append("takes each delivery's shortfall as known by the next order")
-    if reasons:
-        detail = (
-            f"The model {', and '.join(reasons)}, so the long-run cost and service are on the hopeful side. "
-            "/v1/simulate plays the real pipeline."
-        )
-        yield notices.notice("pipeline_simplified", detail)
-
-
-def _negative_tails(problem: Reorder, order: float) -> Iterator[Json]:
-    shares = {}
-    for name, demand in (("demand", problem.demand), ("lead-time demand", problem.lead_time_demand)):
-        if demand and demand.low < 0:
-            shares[name] = 1 - demand.law.sf(np.nextafter(np.zeros(1), -1)).item()
-    if min(problem.yield_factor.values.min(), problem.yield_offset.values.min()) < 0:
-        values, mass = problem.receipts(np.array([order or problem.usual_order]))
-        shares["received quantity"] = float((values[0] < 0) @ mass)
-    recorded, offset = problem.stock_parts
-    if problem.on_hand >= 0 and recorded.values.min() + offset.values.min() < 0:
-        shares["stock"] = float(recorded.mass @ (recorded.values[:, None] + offset.values < 0) @ offset.mass)
-    yield from (notices.negative_tail(*each) for each in shares.items() if each[1] > notices.NEGATIVE_SHARE_ALLOWED)
-
-
-def _without_effect(request: ReorderRequest, problem: Reorder) -> Iterator[Json]:
-    product = request.product
-    if product.salvage_value:
-        yield notices.no_effect("/product/salvage_value", "stock that keeps is never sold off")
-    if product.selling_price and not problem.lost_sales:
-        reason = "backordered sales are not lost, so it counts in expected_profit alone"
-        yield notices.no_effect("/product/selling_price", reason)
-    if request.stock_factor and product.on_hand <= 0:
-        yield notices.no_effect("/stock_factor", "there is no recorded stock to scale")
-    if problem.pay_for_ordered and not product.unit_cost:
-        yield notices.no_effect("/pay_for", "unit_cost is 0")
-    elif problem.pay_for_ordered and not (request.yield_factor or request.yield_offset):
-        yield notices.no_effect("/pay_for", "what is ordered arrives")
-    if request.service_target and not problem.goal:
-        yield notices.no_effect("/service_target", "its level is 0")

@@ -18,7 +18,7 @@ takes one problem at a time: its arrays run over positions, orders and receipts.
 """
 
 from fractile.solver.reorder.laws import Atoms, DemandLaw
-from fractile.solver.reorder.plan import TOLERANCE, ReorderPlan, solve
+from fractile.solver.reorder.plan import TOLERANCE, ReorderPlan, solve, solve_roughly
 from fractile.solver.reorder.problem import Reorder, ServiceGoal
 from fractile.solver.reorder.search import OutOfReachError
 from fractile.solver.reorder.today import OrderCurve
@@ -33,4 +33,5 @@ __all__ = [
     "ReorderPlan",
     "ServiceGoal",
     "solve",
+    "solve_roughly",
 ]

@@ -14,13 +14,11 @@ from scipy.linalg import lapack
 
 from fractile.solver.arrays import Floats, Ints, clip
 from fractile.solver.deadline import check_deadline
-from fractile.solver.reorder.lattice import PositionLattice, lead_time_law
+from fractile.solver.reorder.lattice import PositionLattice, holds_all, lead_time_law
 from fractile.solver.reorder.laws import ON_LATTICE, LatticeLaw, neighbours
-from fractile.solver.reorder.problem import Reorder
+from fractile.solver.reorder.problem import IN_STOCK, LEFTOVER, ORDERS, SHORT, UNSERVED, Reorder
 
-# The rows of a period's measures. The last belongs to a policy's alone.
-LEFTOVER, SHORT, UNSERVED, IN_STOCK, ORDERS = range(5)
-# Known demand in packs splits the positions into classes that never meet. A discount this slight keeps the solve regular.
+# Known demand in packs splits the positions into classes that never meet. A slight discount keeps the solve regular.
 _DAMPING = 1e-9
 # A delivery counts up to this many times the lattice's length.
 _LONGEST_RECEIPT = 4
@@ -34,9 +32,8 @@ class OrderMix(NamedTuple):
 
 
 class PolicyValue(NamedTuple):
-    """A policy, its long-run `means` (measure,), `relative` values (position, measure) and share of time at each."""
+    """A policy's long-run `means` (measure,), `relative` values (position, measure) and share of time at each."""
 
-    mix: OrderMix
     means: Floats
     relative: Floats
     occupancy: Floats
@@ -51,18 +48,21 @@ def hankel(values: Floats, rows: int) -> Floats:
 
 
 class Chain:
-    """Positions are `(first + i) * step` for `i < size`. Column 0 of `orders` is no order at all."""
+    """Positions are `origin + (first + i) * step` for `i < size`. Column 0 of `orders` is no order at all."""
 
     def __init__(self, problem: Reorder, lattice: PositionLattice) -> None:
         self.problem, self.lattice, step = problem, lattice, lattice.step
-        self.smooth, self.fluid = lattice.smooth, lattice.is_fluid(problem)
+        self.smooth, self.fluid, self.diffuse = lattice.smooth, lattice.is_fluid(problem), lattice.is_diffuse(problem)
         pack = max(round(problem.pack * problem.yield_factor.values.max() / step), 1)
         self.stride = (
             0 if problem.lost_sales else pack * (1 if lattice.exact else max(int(lattice.size / 12 / pack), 1))
         )
+        self.origin = lattice.origin(problem)
+        # Positions that are not a multiple of this many steps apart never meet.
+        self.cycle = max(round((problem.position_grain or 0) / step), 1) if lattice.exact else 1
         self.first = 0 if problem.lost_sales else math.floor(lattice.bottom / step) - 1
-        self.size = max(math.ceil(lattice.top / step) + 2 - self.first, 2 * self.stride + 4)
-        self.positions = np.arange(self.first, self.first + self.size) * step
+        self.size = max(math.ceil(lattice.top / step) + 2 - self.first, 2 * self.stride + self.cycle + 3)
+        self.positions = np.arange(self.first, self.first + self.size) * step + self.origin
         self.rows = np.arange(self.size)
         self.orders = np.concatenate([[0.0], self.orders_up_to(self.size * step)])
         self.fluid &= self.orders.size > 4
@@ -80,7 +80,7 @@ class Chain:
             stocks = self.measures(self.least_receipt, reach + left.shape[1] - self.size)
             self.period = left @ np.ascontiguousarray(hankel(stocks, left.shape[1]))
         else:
-            self.period = hankel(self.after(law.narrowed(excess), self.first + self.least_receipt, reach), self.size)
+            self.period = hankel(self.after(law, excess, self.first + self.least_receipt, reach), self.size)
         # Where demand takes each position: before the delivery if lost sales wait for it, and else after.
         if self.waits:
             self.drop = self.remainders(self.demand, self.excess, 0, self.size, self.size)
@@ -95,7 +95,7 @@ class Chain:
         problem, step = self.problem, self.lattice.step
         if problem.high < problem.low or not problem.high:
             return np.zeros(0)
-        spacing = step / problem.yield_factor.mean if self.fluid else problem.pack or step
+        spacing = step / problem.yield_factor.mean if self.fluid or not problem.pack else problem.pack
         low = problem.low or (spacing if not self.fluid else 1e-6 * spacing)
         high = min(problem.high, low + spacing * max(math.ceil(receipt / problem.yield_factor.mean / spacing), 3))
         if not self.fluid or high <= low:
@@ -121,7 +121,7 @@ class Chain:
         problem, step = self.problem, self.lattice.step
         law, beyond, _ = problem.demand.table(step)
         above = np.append(law.mass[:0:-1].cumsum()[::-1], 0)
-        if problem.demand.law.discrete and not self.lattice.exact and self._stock_is_diffuse():
+        if problem.demand.law.discrete and self._stock_is_diffuse():
             beyond = above + law.mass / 2  # A point stands for the stocks on both sides of it.
         self._loss = np.concatenate([[0], above[::-1].cumsum()[::-1] * step])
         self._met, self._table_first = np.concatenate([[0], 1 - beyond]), law.first - 1
@@ -130,7 +130,8 @@ class Chain:
     def _stock_is_diffuse(self) -> bool:
         problem = self.problem
         stated = problem.lead_time_demand
-        return problem.has_errors or bool(stated and not stated.law.discrete)
+        blurred = problem.has_errors or bool(stated and not stated.law.discrete)
+        return blurred and not holds_all(problem, self.lattice, today=False)
 
     def measures(self, first: int, count: int) -> Floats:
         """A period's measures at `count` stocks from the lattice point `first` on, shaped (measure, stock)."""
@@ -144,9 +145,13 @@ class Chain:
         found[IN_STOCK] = self._met.take(index, mode="clip")
         return found
 
-    def after(self, law: LatticeLaw, first: int, count: int) -> Floats:
-        """The mean measures when `law` is first taken from each of these stocks."""
+    def after(self, law: LatticeLaw, excess: float, first: int, count: int) -> Floats:
+        """The mean measures when `law`, narrowed by `excess`, is first taken from each of these stocks."""
+        law = law.narrowed(excess)
         stocks = self.measures(first - law.last, count + law.mass.size - 1)
+        if 0 <= (empty := law.last - first) < stocks.shape[1]:
+            # Sharing was exact for the kink at an empty shelf, so narrowing is undone there.
+            stocks[UNSERVED, empty] -= excess / 2 * self.lattice.step * (1 - self._met[max(-self._table_first, 0)])
         return np.array([np.convolve(row, law.mass, "valid") for row in stocks])
 
     @staticmethod
@@ -182,10 +187,12 @@ class Chain:
             return self.remainders(self.demand, self.excess, first, count, self.size)
         law, stride = self.demand.narrowed(self.excess), self.stride
         strides = max(-((first - law.last - self.first) // stride), 0)
-        whole = self._differences(law, first, count, self.first - strides * stride, strides * stride + self.size)
-        drop = whole[:, strides * stride :].copy()
-        drop[:, -1] = self._at_most(law, first - self.first - self.size + 1, count)
-        below = whole[:, : strides * stride].reshape(count, strides, stride)
+        start, cycle = strides * stride, self.cycle
+        cycles = max(-((self.first + self.size - first - count + law.first) // cycle), 0)
+        whole = self._differences(law, first, count, self.first - start, start + self.size + cycles * cycle)
+        drop = whole[:, start : start + self.size].copy()
+        drop[:, -cycle:] += whole[:, start + self.size :].reshape(count, cycles, cycle).sum(axis=1)
+        below = whole[:, :start].reshape(count, strides, stride)
         distance = np.arange(strides, 0.0, -1)
         folded = np.array([1 + distance, -distance]) @ below
         drop[:, : 2 * stride] += folded.reshape(count, 2 * stride)
@@ -194,6 +201,7 @@ class Chain:
     def extended(self, values: Floats, first: int, count: int) -> Floats:
         """Values at the positions, carried on to `count` points from `first` on."""
         index = np.arange(first - self.first, first - self.first + count)
+        index += np.minimum((self.size - 1 - index) // self.cycle, 0) * self.cycle
         if not self.stride or first >= self.first:
             return values.take(index, mode="clip")
         distance = np.maximum(-(index // self.stride), 0)
@@ -203,10 +211,9 @@ class Chain:
 
     def at(self, position: float) -> Floats:
         """Weights that start a run at a position, or at one within the lattice that packs cannot tell from it."""
-        point = position / self.lattice.step - self.first
+        point = (position - self.origin) / self.lattice.step - self.first
         if not 0 <= point <= self.size - 1:
-            cycle = max(round((self.problem.demand.grain or 0) / self.lattice.step), 1)
-            point = min(point % cycle, self.size - 1)
+            point %= self.cycle
         below = min(int(point + ON_LATTICE), self.size - 2)
         start = np.zeros(self.size)
         start[below + 1] = beyond = point - below if point - below > ON_LATTICE else 0
@@ -243,6 +250,11 @@ class Chain:
         points = clip((orders - self.orders[min(count, 1)]) / spacing + 1, min(count, 1), count)
         if self.fluid:
             column, weight = neighbours(points, self.smooth, 1, count)
+        elif self.diffuse and count > 1:
+            # Within a cell, the nearest whole pack is the larger one for part of the positions.
+            below = np.minimum(points.astype(np.intp), count - 1)
+            larger = clip((points - below - 0.5) / min(self.lattice.step / spacing, 1) + 0.5, 0, 1)
+            column, weight = np.array([below, below + 1]), np.array([1 - larger, larger])
         else:
             column, weight = np.rint(points).astype(np.intp)[None], np.ones((1, *points.shape))
         return OrderMix(np.concatenate([0 * column[:1], column]), np.concatenate([[1 - share], weight * share]))
@@ -251,9 +263,8 @@ class Chain:
         """Solves `(I - P + 1 r') v = measures`, where `r` picks a reference position, and its transpose."""
         check_deadline()
         size, width = self.size, self.receipts.shape[1]
-        chosen = np.zeros((size, self.orders.size))
-        for column, weight in zip(mix.column, mix.weight, strict=True):
-            chosen[self.rows, column] += weight
+        cells = mix.column + self.rows * self.orders.size
+        chosen = np.bincount(cells.ravel(), mix.weight.ravel(), size * self.orders.size).reshape(size, -1)
         receipts = self.receipts[mix.column[0]] if len(mix.column) == 1 else chosen @ self.receipts
         measures = np.empty((ORDERS + 1, size))
         np.vecdot(self.period, receipts, out=measures[:ORDERS])
@@ -275,9 +286,9 @@ class Chain:
         factors, pivots, _ = lapack.dgetrf(moves.T, overwrite_a=True)
         relative = lapack.dgetrs(factors, pivots, measures.T, trans=1)[0]
         occupancy = lapack.dgetrs(factors, pivots, self.start)[0]
-        # A second pass removes the trace that the damping leaves of the start.
-        occupancy = lapack.dgetrs(factors, pivots, self.start + _DAMPING * occupancy)[0]
-        return PolicyValue(mix, measures @ occupancy, relative, occupancy, receipts)
+        if self.lattice.exact:  # A second pass removes the trace that the damping leaves of the start.
+            occupancy = lapack.dgetrs(factors, pivots, self.start + _DAMPING * occupancy)[0]
+        return PolicyValue(measures @ occupancy, relative, occupancy, receipts)
 
     def landing(self, value: PolicyValue) -> Floats:
         """The long-run law of position plus receipt, from the lattice point `first + least_receipt` on."""

@@ -1,6 +1,7 @@
 """Chooses the lattice of positions: its step, and a first guess at its ends."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +15,8 @@ from fractile.solver.reorder.problem import Reorder
 MOST_POSITIONS = 640
 # A first lattice that need not be exact has at most this many, and a whole unit is its step if it needs no more.
 _FIRST_POSITIONS, _UNIT_POSITIONS = 160, 240
+# Fewer positions than this are no quicker.
+_FEWEST_POSITIONS = 24
 # Steps to a standard deviation. Counts that spread over few values have kinks that need more.
 _STEPS_PER_SD, _STEPS_PER_SD_OF_COUNTS, _FEW_COUNTS = 3.0, 6.0, 9.0
 # A long cycle's cost is mostly holding, which this many steps to an order resolve.
@@ -28,9 +31,10 @@ _MOST_SCORE = 6.0
 
 @dataclass(frozen=True)
 class PositionLattice:
-    """Positions from `bottom` to `top`, in units, at multiples of `step`.
+    """Positions from `bottom` to `top`, in units, `step` apart.
 
-    It is `exact` if every quantity of the long run lies on it, and `smooth` if it takes cubic weights.
+    It is `exact` if demands and receipts move the position from one of its points to another, and `smooth` if it
+    takes cubic weights.
     """
 
     step: float
@@ -48,6 +52,38 @@ class PositionLattice:
         """Whether orders are taken as any real number, and rounded to packs only at the end."""
         return not self.exact and problem.pack * _PACKS_PER_STEP <= self.step
 
+    def is_diffuse(self, problem: Reorder) -> bool:
+        """Whether positions occur between its points, so that each point stands for a cell."""
+        return not self.exact and (problem.position_grain or 0) < self.step * (1 - ON_LATTICE)
+
+    def is_proven(self, problem: Reorder) -> bool:
+        """Whether the problem is of the kind on which the first step was tuned, so that no finer one need confirm it.
+
+        That kind has a bell-shaped demand in whole units or packs too small to matter, and no limit that adds a kink.
+        """
+        demand, stated = problem.demand, problem.lead_time_demand or problem.demand
+        is_bell = stated.is_bell or (demand.is_bell and not problem.lost_sales)
+        is_fine = self.step >= 2 * (demand.grain or 0) if self.is_fluid(problem) else problem.pack == demand.grain
+        is_fine &= not problem.lost_sales or self.step <= 0.7 * demand.sd
+        is_free = math.isinf(problem.high) and not problem.pack < problem.low < 3 * self.step
+        return self.smooth and is_bell and is_fine and is_free and not problem.yield_offset.variance
+
+    def origin(self, problem: Reorder) -> float:
+        """What the positions exceed multiples of the step by. Whole packs and demands never change today's fraction.
+
+        Under lost sales an empty shelf ends it. A lattice that held it there would have the policy run out on purpose,
+        for a slight gain without end.
+        """
+        if not (self.exact and problem.pack) or problem.lost_sales:
+            return 0.0
+        fraction = problem.position / self.step % 1
+        return fraction * self.step if ON_LATTICE < fraction < 1 - ON_LATTICE else 0.0
+
+    def no_finer_than_moves(self, problem: Reorder) -> Self:
+        """Points between multiples of the `position_grain` would never be reached."""
+        grain = problem.position_grain
+        return replace(self, step=grain, exact=True, smooth=False) if grain and grain >= self.step else self
+
     def covering(self, problem: Reorder, bottom: float, top: float) -> Self:
         """Extended to these positions, with a longer step if it would have too many."""
         wider = replace(self, bottom=min(self.bottom, bottom), top=max(self.top, top))
@@ -59,29 +95,27 @@ class PositionLattice:
     def refined(self, problem: Reorder, factor: float) -> Self | None:
         """With a step shorter by `factor`, or as short as can be held. None if that gains little."""
         step = _aligned(problem, max(self.step / factor, (self.top - self.bottom) / MOST_POSITIONS), math.floor)
-        finer = replace(self, step=step, smooth=step <= _spread(problem))
-        return finer if step < 0.8 * self.step and finer.size <= 1.5 * MOST_POSITIONS else None
+        finer = replace(self, step=step, smooth=step <= _spread(problem)).no_finer_than_moves(problem)
+        return finer if (finer.exact or step < 0.8 * self.step) and finer.size <= 1.5 * MOST_POSITIONS else None
 
 
 def first_lattice(problem: Reorder, underage: float, tolerance: float, most_exact: int) -> PositionLattice:
     """The exact lattice if it has at most `most_exact` positions, and else one that should meet the `tolerance`."""
     bottom, top = _ends(problem, underage)
-    for with_position in (True, False) if not problem.pack else (True,):
-        if step := _exact_step(problem, with_position):
-            # An ERP counts in units, so the levels should too, even if demand and packs come in dozens.
-            step = 1.0 if step.is_integer() and top - bottom <= min(_UNIT_POSITIONS, most_exact) else step
-            if (top - bottom) / step <= most_exact:
-                return PositionLattice(step, bottom, top, exact=True, smooth=False)
+    for step in _exact_steps(problem, min(_UNIT_POSITIONS, most_exact) >= top - bottom):
+        if step and (top - bottom) / step <= most_exact:
+            return PositionLattice(step, bottom, top, exact=True, smooth=False)
     spread, grain = _spread(problem), problem.demand.grain or 0.0
     steps = _STEPS_PER_SD_OF_COUNTS if spread < _FEW_COUNTS * grain else _STEPS_PER_SD
     step = max(spread / steps, _lot(problem) / _STEPS_PER_ORDER) * min(tolerance / 1e-3, 16) ** 0.25
-    step = _aligned(problem, max(step, (top - bottom) / _FIRST_POSITIONS), round)
-    return PositionLattice(step, bottom, top, exact=False, smooth=step <= spread)
+    step = min(max(step, (top - bottom) / _FIRST_POSITIONS), (top - bottom) / _FEWEST_POSITIONS)
+    step = _aligned(problem, step, round)
+    return PositionLattice(step, bottom, top, exact=False, smooth=step <= spread).no_finer_than_moves(problem)
 
 
 def lead_time_law(problem: Reorder, lattice: PositionLattice, today: bool, less: float = 0) -> tuple[LatticeLaw, float]:
-    """`W - less`, and the variance, in squared steps, that is left in it from sharing a demand once."""
-    step, smooth = lattice.step, lattice.smooth
+    """`W` less the origin and `less`, and the variance, in squared steps, left in it from sharing a demand once."""
+    step, smooth, less = lattice.step, lattice.smooth, less + lattice.origin(problem)
     stated = problem.lead_time_demand
     table, copies = (stated.table(step), 1) if stated else (problem.demand.table(step), problem.lead_time)
     excess = table.excess if smooth and copies else 0.0
@@ -100,33 +134,43 @@ def lead_time_law(problem: Reorder, lattice: PositionLattice, today: bool, less:
     return law.plus(LatticeLaw.of((points * fine + centre) / step, mass, smooth)), excess
 
 
-def holds_today(problem: Reorder, lattice: PositionLattice) -> bool:
-    """Whether today's position and open orders lie on an exact lattice too."""
-    steps = np.array([problem.position, *_doubted_values(problem, today=True)]) / lattice.step
-    return lattice.exact and bool((np.abs(steps - np.rint(steps)) <= ON_LATTICE).all())
+def holds_all(problem: Reorder, lattice: PositionLattice, today: bool) -> bool:
+    """Whether `W` lies on an exact lattice too, and with `today` also today's `W` and position."""
+    if not lattice.exact or (values := _other_values(problem, today, lattice.origin(problem))) is None:
+        return False
+    return all(abs(each / lattice.step - round(each / lattice.step)) <= ON_LATTICE for each in values)
 
 
-def _doubted_values(problem: Reorder, today: bool) -> list[float]:
-    """Quantities that generate every value of `E[T] - T`."""
-    doubts = problem.doubts(today)
-    values = [each for atoms, _ in doubts for each in (atoms.values - atoms.values[0]).tolist()]
-    return [*values, sum(count * (atoms.mean - float(atoms.values[0])) for atoms, count in doubts)]
+def _other_values(problem: Reorder, today: bool, origin: float = 0) -> list[float] | None:
+    """Quantities that generate every value of `W`, or None if it has a density."""
+    values = [problem.position - origin] * today
+    if stated := problem.lead_time_demand:
+        if stated.grain is None:
+            return None
+        values.append(stated.grain)
+    for doubts in [problem.usual_doubts] + [problem.doubts(today=True)] * today:
+        if not all(atoms.exact for atoms, _ in doubts):
+            return None
+        values += [each for atoms, _ in doubts for each in (atoms.values - atoms.values[0]).tolist()]
+        values.append(sum(count * (atoms.mean - float(atoms.values[0])) for atoms, count in doubts) - origin)
+    return values
 
 
-def _exact_step(problem: Reorder, with_position: bool) -> float | None:
-    demands = [each.grain for each in (problem.demand, problem.lead_time_demand) if each]
-    errors = [problem.yield_factor, problem.yield_offset, *problem.stock_parts]
-    if None in demands or not all(each.exact for each in errors):
-        return None
-    factors = problem.yield_factor.values.tolist()
-    if not problem.pack and factors != [1]:
-        return None  # Any real order is feasible, and the best need not bring a multiple of the step.
-    values = [each or 0.0 for each in demands] + [problem.low, problem.pack] + [problem.pack * g for g in factors]
-    values += [problem.high] * math.isfinite(problem.high) + problem.yield_offset.values.tolist()
-    if common_step(values) is None:
-        return None
-    values += _doubted_values(problem, today=False)
-    return common_step([*values, problem.position, *_doubted_values(problem, today=True)] if with_position else values)
+def _exact_steps(problem: Reorder, units_fit: bool) -> Iterator[float | None]:
+    """Steps that hold every quantity, and then those that hold all but today's."""
+    grain = problem.position_grain
+    if not problem.pack and problem.demand.grain and problem.yield_factor.values.tolist() == [1]:
+        # Any real order is feasible, and the best ones end on the lattice.
+        limits = [problem.low] + [problem.high] * math.isfinite(problem.high)
+        grain = common_step([problem.demand.grain, *limits, *problem.yield_offset.values.tolist()])
+    if not grain or not problem.yield_offset.exact:
+        return
+    for today in (True, False):
+        if (values := _other_values(problem, today)) is None or not (step := common_step([grain, *values])):
+            continue
+        step = grain if problem.pack else step
+        # An ERP counts in units, so the levels should too, even if demand and packs come in dozens.
+        yield 1.0 if step.is_integer() and units_fit and not (problem.lost_sales and problem.pack) else step
 
 
 def _spread(problem: Reorder) -> float:
@@ -135,7 +179,10 @@ def _spread(problem: Reorder) -> float:
     demands = own + problem.lead_time_variance
     doubts = sum(count * atoms.variance for atoms, count in problem.usual_doubts if not atoms.exact)
     # An empty shelf forgets the lead time's demand.
-    return math.sqrt(math.sqrt(own * (demands + doubts)) if problem.lost_sales else demands + doubts)
+    if problem.lost_sales:
+        return (own * (demands + doubts)) ** 0.25
+    # Each period's demand is shared before they are added up, so a long lead time must not blur one altogether.
+    return math.sqrt(demands + doubts) / (1 if problem.lead_time_demand else (problem.lead_time + 1) ** 0.1)
 
 
 def _lot(problem: Reorder) -> float:
@@ -143,9 +190,8 @@ def _lot(problem: Reorder) -> float:
     return max(min(problem.economic_order(), problem.mean_receipt(problem.high)), problem.mean_receipt(problem.low))
 
 
-def _aligned(problem: Reorder, step: float, rounding: object) -> float:
+def _aligned(problem: Reorder, step: float, rounding: Callable[[float], int]) -> float:
     """A step near this one that is a multiple or a divisor of the demand's grain, or else of the pack."""
-    assert callable(rounding)
     unit = problem.demand.grain or problem.pack or step
     if step >= unit:
         return float(unit * rounding(step / unit))

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fractile.solver.arrays import Floats, Ints, clip
-from fractile.solver.distributions import Discrete, DistributionArray
+from fractile.solver.distributions import Discrete, DistributionArray, Gamma, Normal
 from fractile.solver.distributions.counts import Counts
 
 # An error with a density, or with more values than `_MOST_ATOMS`, is merged into this many cells.
@@ -193,6 +193,11 @@ class DemandLaw:
         """One for each problem of a batch."""
         figures = np.array([laws.mean, laws.sd, *laws.ends()]).T.tolist()
         return [cls(laws.take(np.array([row])), *own) for row, own in enumerate(figures)]
+
+    @property
+    def is_bell(self) -> bool:
+        """Whether it is of a family whose weights rise and fall smoothly."""
+        return isinstance(self.law, Counts | Gamma | Normal)
 
     @cached_property
     def grain(self) -> float | None:

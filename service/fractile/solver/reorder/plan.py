@@ -1,4 +1,4 @@
-"""From a problem to its plan: solve on a lattice, check its ends and its step, and add today's order and the baseline."""
+"""A problem's plan: solve on a lattice, check its ends and step, and add today's order and the baseline."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Floats
-from fractile.solver.reorder.chain import ORDERS, Chain
-from fractile.solver.reorder.lattice import MOST_POSITIONS, PositionLattice, first_lattice, holds_today
-from fractile.solver.reorder.problem import Reorder
+from fractile.solver.reorder.chain import Chain
+from fractile.solver.reorder.lattice import MOST_POSITIONS, PositionLattice, first_lattice, holds_all, lead_time_law
+from fractile.solver.reorder.problem import ORDERS, Reorder
 from fractile.solver.reorder.rules import OrderRule, best_maximum, ordering_share
 from fractile.solver.reorder.search import (
     Optimised,
@@ -24,6 +24,7 @@ from fractile.solver.reorder.today import OrderCurve, order_curve
 
 # The share of the cost, purchases aside, to which an approximate plan is right.
 TOLERANCE = 1e-3
+_ROUGH_TOLERANCE = 1e-2
 # The share that the ends of an exact lattice may cost.
 _EXACT_ENDS = 1e-8
 _MOST_LATTICES = 14
@@ -72,11 +73,14 @@ def solve(problem: Reorder, plain: Reorder, tolerance: float = TOLERANCE) -> Reo
     settled = chain, best, error = _settle(problem, lattice, first_underage(problem), tolerance)
     rule = OrderRule.of(chain, best)
     stocked = math.isfinite(rule.reorder_point)
-    curve = _today(settled, stocked, tolerance)
+    if not stocked:
+        best = best._replace(value=best.value._replace(means=_without_stock(problem)))
+    curve = _today(settled, stocked)
     level, min_max_means = best_maximum(chain, best, rule) if stocked else (None, best.value.means)
     baseline: PlainPolicy | None = PlainPolicy(float(curve.quantity[-1]), best.value.means, best.value.means)
     if problem.has_errors:
         baseline = _baseline(settled, plain, tolerance)
+    promised = tolerance * cost_scale(chain, best.value.means, best.underage)
     capped = (best.orders >= problem.high * (1 - TOLERANCE**2)) & (best.advantage > 0)
     return ReorderPlan(
         curve,
@@ -87,16 +91,26 @@ def solve(problem: Reorder, plain: Reorder, tolerance: float = TOLERANCE) -> Reo
         level,
         min_max_means,
         float(best.value.occupancy @ capped) / max(float(best.value.means[ORDERS]), TOLERANCE**2),
-        None if holds_today(problem, chain.lattice) and not error else error,
-        error <= tolerance * cost_scale(chain, best.value.means, best.underage),
+        None if holds_all(problem, chain.lattice, today=True) and not error else max(error, promised),
+        error <= promised,
         baseline,
     )
 
 
+def solve_roughly(problem: Reorder, underage: float) -> tuple[float, Floats]:
+    """Today's order and the long-run measures, for comparing. The search for a goal starts at `underage`."""
+    underage = underage if problem.goal else first_underage(problem)
+    lattice = first_lattice(problem, underage, _ROUGH_TOLERANCE, _QUICK_POSITIONS)
+    settled = chain, best, _ = _settle(problem, lattice, underage, _ROUGH_TOLERANCE)
+    curve = _today(settled, math.isfinite(OrderRule.of(chain, best).reorder_point))
+    return float(curve.quantity[-1]), best.value.means
+
+
 def _settle(problem: Reorder, lattice: PositionLattice, underage: float, tolerance: float) -> Settled:
+    """Widens the lattice until its ends cost nothing, and halves its step until the cost holds still."""
     if not problem.goal and problem.underage_cost <= 0:
-        problem = replace(problem, high=0.0)  # Every sale loses money.
-        underage = problem.underage_cost
+        problem, underage = replace(problem, high=0.0), problem.underage_cost  # Every sale loses money.
+    coarser_cost = None if tolerance > TOLERANCE or lattice.is_proven(problem) else math.inf
     for _ in range(_MOST_LATTICES):
         chain, reached = Chain(problem, lattice), True
         if problem.goal:
@@ -107,22 +121,34 @@ def _settle(problem: Reorder, lattice: PositionLattice, underage: float, toleran
         scale = cost_scale(chain, best.value.means, best.underage)
         allowed = (_EXACT_ENDS if lattice.exact else tolerance / 5) * scale
         below, above = _end_errors(chain, best)
-        rough = 0.0 if lattice.exact else _step_error(chain, best)
-        error = min(below, scale) + min(above, scale) + rough + best.residual
-        if best.residual and lattice.smooth:
-            lattice = replace(lattice, smooth=False)
+        error = min(below + above, scale) + best.residual
+        if best.residual > allowed and lattice.smooth:
+            lattice = replace(lattice, smooth=False)  # Negative weights can keep the iteration from settling.
         elif max(below, above) > allowed:
             span = float(chain.positions[-1] - chain.positions[0]) / 2
             bottom, top = lattice.bottom - span * (below > allowed), lattice.top + span * (above > allowed)
             lattice = lattice.covering(problem, bottom, top)
-        elif error > tolerance * scale and (finer := lattice.refined(problem, 2)):
-            lattice = finer
-        else:
-            error = best.residual if lattice.exact else error
+        elif lattice.exact:
+            error = best.residual
             break
+        else:
+            cost = float(best.value.means @ chain.prices(problem.underage_cost))
+            # Halving the step leaves at most half of the error, which the change then exceeds.
+            is_known = coarser_cost is not None and math.isfinite(coarser_cost)
+            error += abs(cost - (coarser_cost or 0)) if is_known else _step_error(chain, best)
+            is_confirmed = error <= tolerance * scale and (is_known or coarser_cost is None)
+            if is_confirmed or not (finer := lattice.refined(problem, 2)):
+                break
+            lattice, coarser_cost = finer, None if coarser_cost is None else cost
     if problem.goal and not reached:
         raise OutOfReachError(service(problem, best.value.means, problem.goal.is_fill_rate))
     return Settled(chain, best, error)
+
+
+def _without_stock(problem: Reorder) -> Floats:
+    """The measures of an empty shelf, with none of the stock that a doubt about orders never placed would put there."""
+    short, beyond, _ = problem.demand.law.tail(np.zeros(1))
+    return np.array([0, short.item(), short.item(), 1 - beyond.item(), 0])
 
 
 def _end_errors(chain: Chain, best: Optimised) -> tuple[float, float]:
@@ -134,7 +160,7 @@ def _end_errors(chain: Chain, best: Optimised) -> tuple[float, float]:
     span = float(chain.positions[-1] - chain.positions[0])
     above = float(occupancy[-1]) * problem.holding_cost * span * max(chain.lattice.step / problem.demand.mean, 1)
     largest = chain.orders[-1]
-    if ordering[-2:].any() or (largest < problem.high * (1 - TOLERANCE) and (best.orders[ordering] >= largest).any()):
+    if ordering.all() or (largest < problem.high * (1 - TOLERANCE) and (best.orders[ordering] >= largest).any()):
         above = math.inf
     if not stride:
         return 0.0, above
@@ -155,22 +181,40 @@ def _step_error(chain: Chain, best: Optimised) -> float:
     return float(rough[: landed.size] @ landed) * (0.05 if chain.smooth else 0.25)
 
 
-def _today(settled: Settled, stocked: bool, tolerance: float) -> OrderCurve:
-    """Far below the long run's positions, the values are linear only if one sure order makes up any shortfall."""
+def _today(settled: Settled, stocked: bool) -> OrderCurve:
+    """Solves again on a wider lattice if today's position, or the level that today calls for, lies outside this one."""
     chain, best, _ = settled
-    problem, lattice = chain.problem, chain.lattice
-    depth = (float(chain.positions[0]) - problem.position) / lattice.step
-    is_linear = not problem.yield_factor.variance and math.isinf(problem.high)
-    if not problem.lost_sales and depth > (_DEEPEST_BACKLOG if is_linear else 0):
-        wider = lattice.covering(problem, problem.position - problem.demand.mean, lattice.top)
-        if problem.yield_factor.variance:
-            excess = (
-                problem.yield_factor.values.max() / problem.yield_factor.values[problem.yield_factor.values > 0].min()
-            )
-            wider = wider.covering(problem, wider.bottom, lattice.top + depth * lattice.step * min(excess - 1, 1))
-        chain = Chain(problem, wider)
+    problem, lattice, factor = chain.problem, chain.lattice, chain.problem.yield_factor
+    bottom, top, depth = lattice.bottom, lattice.top, float(chain.positions[0]) - problem.position
+    # Far below, the values are linear only if one sure order makes up any shortfall.
+    is_linear = not factor.variance and math.isinf(problem.high)
+    if not problem.lost_sales and depth > (_DEEPEST_BACKLOG * lattice.step if is_linear else 0):
+        bottom = problem.position - problem.demand.mean
+        top += depth * min(factor.values.max() / factor.values[factor.values > 0].min() - 1, 1)
+    if stocked and (rise := _rise_today(chain, best)) and problem.position < top + rise:
+        top += rise
+    if (bottom, top) != (lattice.bottom, lattice.top):
+        chain = Chain(problem, lattice.covering(problem, bottom, top))
         best = optimise(chain, best.underage)
     return order_curve(chain, best, stocked)
+
+
+def _rise_today(chain: Chain, best: Optimised) -> float:
+    """How much higher the newsvendor's level is today, for open orders far more in doubt than the usual ones."""
+    problem, lattice = chain.problem, chain.lattice
+    usual = problem.lead_time * problem.usual_order**2
+    if not problem.has_random_yield or (
+        sum(each * each for each in problem.open_orders) <= 2 * usual
+        and len(problem.open_orders) <= 2 * problem.lead_time
+    ):
+        return 0.0
+    levels = []
+    for today in (False, True):
+        law = lead_time_law(problem, lattice, today)[0].plus(chain.demand)
+        ratio = best.underage / (best.underage + problem.holding_cost)
+        levels.append(law.first + int((law.mass.cumsum() >= ratio).argmax()))
+    rise = (levels[1] - levels[0]) * lattice.step
+    return rise if rise > problem.demand.sd / 2 else 0.0
 
 
 def _baseline(settled: Settled, plain: Reorder, tolerance: float) -> PlainPolicy | None:
@@ -196,5 +240,5 @@ def _baseline(settled: Settled, plain: Reorder, tolerance: float) -> PlainPolicy
         return None
     orders = rule.placed(chain.positions + excess)
     share = ordering_share(chain, max(threshold, float(chain.positions[0]) - chain.lattice.step))
-    real = chain.evaluate(chain.mix_of(orders if chain.fluid else plain.feasible(orders), share)).means
+    real = chain.evaluate(chain.mix_of(orders, share)).means
     return PlainPolicy(float(rule(np.array([plain.position]))[0]), own.best.value.means, real)

@@ -8,8 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fractile.solver.arrays import Floats, clip
-from fractile.solver.reorder.laws import ON_LATTICE, Atoms, DemandLaw
+from fractile.solver.reorder.laws import ON_LATTICE, Atoms, DemandLaw, common_step
 
+# A period's measures: the units left, short and newly unserved, and the chances of no shortage and of an order.
+LEFTOVER, SHORT, UNSERVED, IN_STOCK, ORDERS = range(5)
 WHOLE, NO_ERROR = Atoms.constant(1.0), Atoms.constant(0.0)
 
 
@@ -45,7 +47,7 @@ class Reorder:
     stock_factor: Atoms = WHOLE
     stock_offset: Atoms = NO_ERROR
 
-    @property
+    @cached_property
     def has_errors(self) -> bool:
         """Whether a delivery or the record can be wrong."""
         exact = self.yield_factor.mean == 1 and not self.yield_offset.mean and not self.has_random_yield
@@ -85,6 +87,21 @@ class Reorder:
         """What a unit short costs in all, before any goal raises it."""
         return self.shortage_cost + self.lost_price - self.saved_cost
 
+    def cost_parts(self, means: Floats) -> dict[str, float]:
+        """The long-run costs of a period with these mean measures, at the stated shortage cost."""
+        leftover, short, unserved, _, orders = np.maximum(means, 0).tolist()
+        purchase = self.cost_per_receipt * self.demand.mean - self.saved_cost * unserved
+        return {
+            "purchase": purchase + (self.fixed_cost - self.order_cost) * orders,
+            "holding": self.holding_cost * leftover,
+            "shortage": self.shortage_cost * short,
+            "lost_revenue": self.lost_price * short,
+            "ordering": self.order_cost * orders,
+        }
+
+    def cost(self, means: Floats) -> float:
+        return sum(self.cost_parts(means).values())
+
     def mean_receipt(self, order: float) -> float:
         return self.yield_factor.mean * order + self.yield_offset.mean if order > 0 else 0.0
 
@@ -108,6 +125,14 @@ class Reorder:
     def position(self) -> float:
         """Today's."""
         return self.mean_stock + sum(map(self.mean_receipt, self.open_orders))
+
+    @cached_property
+    def position_grain(self) -> float | None:
+        """The largest step in whose multiples demands and receipts move the position, if there is one."""
+        factor, offset = self.yield_factor, self.yield_offset
+        if not (self.pack and self.demand.grain and factor.exact and offset.exact):
+            return None
+        return common_step([self.demand.grain, *(self.pack * factor.values).tolist(), *offset.values.tolist()])
 
     @property
     def recorded_position(self) -> float:

@@ -30,12 +30,15 @@ class OrderRule:
     @classmethod
     def of(cls, chain: Chain, best: Optimised) -> Self:
         problem, step = chain.problem, chain.lattice.step
-        ordering = (best.advantage > 0).nonzero()[0]
+        # Stock beyond the lattice's top is forgotten, which can make an order there seem to pay.
+        left = chain.positions + problem.yield_factor.mean * best.orders - problem.demand.mean
+        ordering = (best.advantage > 0) & ((left <= chain.positions[-1]) | (best.advantage > 0).cumprod().astype(bool))
+        ordering = ordering.nonzero()[0]
         if not ordering.size or (problem.lost_sales and ordering[0] > 0):
             return cls(problem, chain.positions, best.orders, chain.stride, -math.inf, -math.inf)
         last = int(ordering[-1])
         point = float(chain.positions[last])
-        if chain.lattice.exact or last + 1 == chain.size:
+        if chain.lattice.exact or last + 1 == chain.size or best.advantage[last + 1] > 0:
             return cls(problem, chain.positions, best.orders, chain.stride, point, point + step / 2)
         here, above = best.advantage[last : last + 2].tolist()
         # Where the order shrinks to nothing its advantage has no slope, and the order itself tells where it ends.
@@ -61,7 +64,7 @@ class OrderRule:
 def ordering_share(chain: Chain, threshold: float) -> Floats:
     """How much of each position's cell lies at or below a threshold. An empty shelf is a point, and no cell."""
     steps = (threshold - chain.positions) / chain.lattice.step
-    share = clip(steps + 0.5, 0, 1) if chain.fluid else (steps >= -ON_LATTICE).astype(float)
+    share = clip(steps + 0.5, 0, 1) if chain.diffuse else (steps >= -ON_LATTICE).astype(float)
     share[0] = steps[0] >= 0
     return share
 
@@ -82,19 +85,20 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
 
     def mix_of(levels: Floats | float, rows: slice | np.ndarray) -> OrderMix:  # type: ignore[type-arg]
         wanted = levels - chain.positions[rows]
-        orders = wanted if chain.fluid else problem.feasible(wanted, round_up=True)
+        # Over a cell, rounding up is rounding to the nearest from half a pack higher.
+        orders = wanted + problem.pack / 2 if chain.diffuse else problem.feasible(wanted, round_up=True)
         return chain.mix_of(orders, share[rows] + 0 * orders)
 
-    lowest = math.floor(rule.reorder_point / step + ON_LATTICE) + (not chain.fluid)
+    lowest = math.floor((rule.reorder_point - chain.origin) / step + ON_LATTICE) + (not chain.diffuse)
     highest = math.ceil(float((chain.positions[used] + best.orders[used]).max()) / step) + 1
-    levels = np.arange(lowest, max(highest, lowest + 2) + 1) * step
+    levels = np.arange(lowest, max(highest, lowest + 2) + 1) * step + chain.origin
     mix = mix_of(levels[:, None], used)
     regret = (best.costs[used, mix.column] * mix.weight).sum(axis=0) @ np.maximum(best.value.occupancy[used], 0)
     priced: dict[int, Floats] = {}
 
     def cost(index: int) -> float:
         if index not in priced:
-            priced[index] = chain.evaluate(mix_of((lowest + index) * step, slice(None))).means
+            priced[index] = chain.evaluate(mix_of((lowest + index) * step + chain.origin, slice(None))).means
         return float(priced[index] @ prices)
 
     index = int((regret <= regret.min() + tie).argmax())
@@ -106,8 +110,8 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
         least = cost(index)
         while index and cost(index - 1) <= least + tie:
             index, least = index - 1, min(least, cost(index - 1))
-    level = (lowest + index) * step
-    if chain.fluid and index - 1 in priced and index + 1 in priced:
+    level = (lowest + index) * step + chain.origin
+    if chain.diffuse and index - 1 in priced and index + 1 in priced:
         below, middle, above = (priced[index + side] for side in (-1, 0, 1))
         slope, bend = (above - below) / 2, above + below - 2 * middle
         shift = min(max(-float(slope @ prices) / max(float(bend @ prices), tie), -1), 1)

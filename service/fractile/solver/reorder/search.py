@@ -6,17 +6,17 @@ stands for does. Cost and service then move smoothly with the shortage cost, and
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, clip
-from fractile.solver.reorder.chain import IN_STOCK, SHORT, UNSERVED, Chain, OrderMix, PolicyValue
+from fractile.solver.arrays import Floats, Ints, clip
+from fractile.solver.reorder.chain import Chain, OrderMix, PolicyValue
 from fractile.solver.reorder.laws import CUBIC, STENCIL, cubic_weights
-from fractile.solver.reorder.problem import Reorder, ServiceGoal
+from fractile.solver.reorder.problem import IN_STOCK, SHORT, UNSERVED, Reorder, ServiceGoal
 from fractile.solver.tolerances import ROUNDING_MARGIN, TINY
 
-# Gains below these shares of a period's cost end the iteration. The first is also a tie, being above the damping's trace.
+# Gains below these shares of a period's cost end the iteration. The first, above the damping's trace, is a tie.
 TIE, _SETTLED = 2e-8, 1e-4
 _MOST_ITERATIONS = 40
 _MOST_TRIALS = 60
@@ -24,6 +24,16 @@ _MOST_TRIALS = 60
 LEVEL_ROUNDING = 1e-9
 # The underage cost is sought between these multiples of the holding cost.
 _CHEAPEST, _DEAREST = 1e-4, 1e10
+# A step in the logarithm of that cost: the first where service moves in jumps, and the longest.
+_FIRST_MOVE, _LONGEST_MOVE = 0.1, 3.0
+# The log odds of the service grow about as fast as that logarithm. A far lower slope is a flat between two jumps.
+_LEAST_SLOPE = 0.15
+# Secant steps that have not ended after this many give way to longer steps, and after twice as many to bisection.
+_SECANT_TRIALS = 4
+# Two trials within this of the goal's log odds may be interpolated.
+_NEAR = 0.25
+# The shares by which the cost is raised to leave a jump: one above a tie, and one above a lattice's error.
+_NUDGES = (1e-5, 3e-3)
 
 
 class OutOfReachError(Exception):
@@ -36,12 +46,20 @@ class Optimised(NamedTuple):
     `advantage` is what that order saves over none, and `residual` what a further iteration could still gain.
     """
 
-    underage: float
     value: PolicyValue
+    underage: float
     costs: Floats
     orders: Floats
     advantage: Floats
     residual: float
+
+
+class _Trial(NamedTuple):
+    """A best policy, its service, and by how much the log odds of that exceed the goal's."""
+
+    best: Optimised
+    level: float
+    gap: float
 
 
 def service(problem: Reorder, means: Floats, is_fill_rate: bool) -> float:
@@ -78,7 +96,7 @@ def optimise(chain: Chain, underage: float, near: PolicyValue | None = None) -> 
             residual = 0.0
             break
         mix = better
-    return Optimised(underage, value, costs, orders, advantage, residual)
+    return Optimised(value, underage, costs, orders, advantage, residual)
 
 
 def _cost_of(chain: Chain, costs: Floats, mix: OrderMix) -> Floats:
@@ -108,7 +126,9 @@ def _improve(chain: Chain, costs: Floats, tie: float) -> tuple[OrderMix, Floats,
         advantage = costs[:, 0] - least - ties
         ordering = advantage > 0
         ordering[:forced] = True  # The values below the lattice rest on these positions' ordering.
-        return OrderMix((column * ordering)[None], np.ones((1, chain.size))), chain.orders[column], advantage
+        chosen = column * ordering
+        mix = _blended(chain, costs, chosen) if chain.diffuse else OrderMix(chosen[None], np.ones((1, chain.size)))
+        return mix, chain.orders[column], advantage
     # The cubic through the best order, its better neighbour and one more on either side.
     falls_left = placed[rows, np.maximum(column - 1, 0)] < placed[rows, np.minimum(column + 1, count - 1)]
     below = np.minimum(np.maximum(column - falls_left, 1), count - 3)
@@ -131,61 +151,87 @@ def _improve(chain: Chain, costs: Floats, tie: float) -> tuple[OrderMix, Floats,
     return OrderMix(np.concatenate([[0 * below], columns]), weight), orders, advantage
 
 
+def _blended(chain: Chain, costs: Floats, chosen: Ints) -> OrderMix:
+    """Where neighbours choose differently, the cell in which their orders' costs cross divides between the two."""
+    lower, upper, rows = chosen[:-1], chosen[1:], chain.rows[:-1]
+    here, there = costs[rows, upper] - costs[rows, lower], costs[rows + 1, lower] - costs[rows + 1, upper]
+    here, there = np.maximum(here, 0), np.maximum(there, 0)
+    beyond_middle = (here - there) / (2 * (here + there) + TINY)
+    beyond_middle[: max(2 * chain.stride, 1)] = np.maximum(beyond_middle[: max(2 * chain.stride, 1)], 0)
+    column, weight = np.array([chosen, chosen, chosen]), np.zeros((3, chain.size))
+    column[1, :-1], weight[1, :-1] = upper, np.maximum(-beyond_middle, 0)
+    column[2, 1:], weight[2, 1:] = lower, np.maximum(beyond_middle, 0)
+    weight[0] = 1 - weight[1] - weight[2]
+    return OrderMix(column, weight)
+
+
 def reach_goal(chain: Chain, goal: ServiceGoal, underage: float, tolerance: float) -> tuple[Optimised, bool]:
     """The best policy at the least underage cost that reaches the goal, starting the search at `underage`.
 
-    Secant steps on the log odds of the service bracket it. Where the service moves in jumps, the next trial is where
-    the two policies of the bracket cost the same, which ends exactly on the jump. Also returns whether it was reached.
+    Secant steps on the log odds of the service bracket it. Where the service moves smoothly, the last step is an
+    interpolation. Where it moves in jumps, the next trial is where the two policies of the bracket cost the same, which
+    ends exactly on the jump. Also returns whether the goal was reached.
     """
     problem = chain.problem
     floor = max(problem.underage_cost, _CHEAPEST * problem.holding_cost)
     ceiling = _DEAREST * max(problem.holding_cost, problem.fixed_cost / problem.demand.mean, floor * _CHEAPEST)
-    # A smooth search aims this far above the goal, in log odds, and accepts as much on either side.
-    margin = 2 * tolerance if chain.fluid and chain.smooth else 0.0
-    wanted = _log_odds(goal.level) + margin
-    missing: Optimised | None = None
-    reaching: Optimised | None = None
-    near, previous, is_crossing = None, None, False
-    for trials in range(_MOST_TRIALS):
-        trial = optimise(chain, underage, near)
-        near, level = trial.value, service(problem, trial.value.means, goal.is_fill_rate)
-        gap, reached = _log_odds(level) - wanted, level >= goal.level - LEVEL_ROUNDING
-        if reached and (underage <= floor or (margin and gap <= margin)):
-            return trial, True
+    is_smooth, wanted = chain.diffuse and chain.smooth, _log_odds(goal.level)
+    missing: _Trial | None = None
+    reaching: _Trial | None = None
+    previous, is_crossing = None, False
+    for count in range(_MOST_TRIALS):
+        best = optimise(chain, underage, previous and previous.best.value)
+        level = service(problem, best.value.means, goal.is_fill_rate)
+        trial, reached = _Trial(best, level, _log_odds(level) - wanted), level >= goal.level - LEVEL_ROUNDING
+        if (reached and underage <= floor) or (not reached and underage >= ceiling):
+            return best, reached
+        slope = 1.0
+        if previous is not None:
+            distance = math.log(underage / previous.best.underage) or TINY
+            slope = (trial.gap - previous.gap) / distance
+            # What a line through two trials misses is about the product of its distances from them.
+            is_near = max(abs(trial.gap), abs(previous.gap)) < _NEAR and abs(trial.gap * previous.gap) < tolerance
+            if is_smooth and is_near and slope > _LEAST_SLOPE:
+                between = _between(previous.best, best, (goal.level - previous.level) / (level - previous.level))
+                if between.underage >= floor:
+                    return between, True
         if is_crossing and reaching is not None:
-            prices = chain.prices(underage)
-            gain = (reaching.value.means - trial.value.means) @ prices
-            if gain <= (4 * TIE if chain.lattice.exact else tolerance / 50) * cost_scale(chain, near.means, underage):
-                # Both policies are best here. A hair above, only the one that reaches the goal is.
-                best = trial if reached and not chain.lattice.exact else reaching
-                return _just_above(chain, best, underage, goal), True
+            gain = (reaching.best.value.means - best.value.means) @ chain.prices(underage)
+            if gain <= (4 * TIE if not chain.diffuse else _SETTLED) * cost_scale(chain, best.value.means, underage):
+                return _just_above(chain, best if reached and chain.diffuse else reaching.best, underage, goal), True
         missing, reaching = (missing, trial) if reached else (trial, reaching)
-        if not reached and underage >= ceiling:
-            return trial, False
-        slope = 1.0 if previous is None else (gap - previous[1]) / (math.log(underage / previous[0]) or TINY)
-        previous, is_crossing = (underage, gap), False
-        move = min(max(-gap / max(slope, 0.25), -3), 3)
+        previous, is_crossing = trial, False
+        move = min(abs(trial.gap) / max(slope, _LEAST_SLOPE), _LONGEST_MOVE) * (-1 if reached else 1)
         if missing is None or reaching is None:
-            least = 0.0 if margin and trials < 4 else 0.1 * 2**trials
-            underage = min(
-                max(underage * math.exp(math.copysign(max(abs(move), least), 0.5 - reached)), floor), ceiling
-            )
+            least = tolerance if is_smooth and count < _SECANT_TRIALS else _FIRST_MOVE * 2 ** (count - 3 * is_smooth)
+            move = math.copysign(min(max(abs(move), least), _LONGEST_MOVE), move)
+            underage = min(max(underage * math.exp(move), floor), ceiling)
             continue
-        low, high = missing.underage, reaching.underage
-        if high <= low * (1 + (TIE if chain.lattice.exact else tolerance)):
+        low, high = missing.best.underage, reaching.best.underage
+        if high <= low * (1 + (tolerance if chain.diffuse else TIE)):
             break
         underage *= math.exp(move)
-        if not (margin and trials < 8 and low < underage < high):
-            change = reaching.value.means - missing.value.means
+        if not (is_smooth and count < 2 * _SECANT_TRIALS and low < underage < high):
+            change = reaching.best.value.means - missing.best.value.means
             underage = low - float(change @ chain.prices(low)) / min(float(change[SHORT]), -TINY)
-            is_crossing = low * (1 - TIE) <= underage <= high * (1 + TIE)
+            is_crossing = low * (1 - TIE) <= underage <= high * (1 + TIE) and not is_smooth
             underage = underage if is_crossing else math.sqrt(low * high)
-    return (trial, False) if reaching is None else (reaching, True)
+    return (best, False) if reaching is None else (reaching.best, True)
+
+
+def _between(first: Optimised, second: Optimised, share: float) -> Optimised:
+    """What lies this share of the way from one best policy to another that is close to it."""
+
+    def blend(start: Any, end: Any) -> Any:
+        return start + share * (end - start)
+
+    value = PolicyValue(*map(blend, first.value, second.value))
+    return Optimised(value, *map(blend, first[1:-1], second[1:-1]), max(first.residual, second.residual))  # type: ignore[call-arg]
 
 
 def _just_above(chain: Chain, reaching: Optimised, underage: float, goal: ServiceGoal) -> Optimised:
-    """The policy at the first cost tried above a jump that reaches the goal, so that today's order agrees with it."""
-    for nudge in (1e-5, 1e-3) if chain.lattice.exact else (1e-2,):
+    """Two policies are best at a jump. A hair above it only one is, and today's order agrees with that one."""
+    for nudge in _NUDGES[chain.diffuse :]:
         if underage * (1 + nudge) >= reaching.underage:
             break
         trial = optimise(chain, underage * (1 + nudge), reaching.value)

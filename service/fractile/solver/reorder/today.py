@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Floats, clip
-from fractile.solver.reorder.chain import IN_STOCK, LEFTOVER, ORDERS, UNSERVED, Chain, hankel
+from fractile.solver.reorder.chain import Chain, hankel
 from fractile.solver.reorder.lattice import lead_time_law
-from fractile.solver.reorder.laws import LatticeLaw, neighbours
+from fractile.solver.reorder.laws import ON_LATTICE, LatticeLaw, neighbours
+from fractile.solver.reorder.problem import IN_STOCK, LEFTOVER, ORDERS, UNSERVED
 from fractile.solver.reorder.search import TIE, Optimised, cost_scale
 
 # Between the neighbours of the best order on the lattice, this many more are tried.
@@ -31,13 +32,16 @@ class OrderCurve(NamedTuple):
 
 
 def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
-    """Prices the orders up to one that passes the lattice's top."""
+    """Prices the orders that stay within the lattice."""
     problem, step = chain.problem, chain.lattice.step
     room = float(chain.positions[-1]) - problem.position
     orders = chain.orders_up_to(room) if may_order and room > 0 else np.zeros(0)
+    # The values beyond the top are not known, and no order that leaves the position there is best.
+    orders = orders[problem.yield_factor.mean * orders <= room + problem.demand.mean]
     # With backorders only the sum of position and receipt matters, so the position's fraction joins the receipt.
-    point = math.floor(problem.position / step)
-    fraction = 0.0 if problem.lost_sales else problem.position / step - point
+    steps = (problem.position - chain.origin) / step
+    point = math.floor(steps + ON_LATTICE)
+    fraction = 0.0 if problem.lost_sales else max(steps - point, 0)
     ends = problem.receipts(orders[[0, -1]])[0] / step if orders.size else np.zeros(1)
     longest = 4 * (chain.size + max(room, 0) / step)
     least, most = math.floor(max(min(ends.min(), 0), -longest)), math.ceil(min(max(ends.max(), 0), longest)) + 3
@@ -80,7 +84,7 @@ def _by_receipt(chain: Chain, best: Optimised, point: int, least: int, count: in
     relative = best.value.relative @ prices
     if not problem.lost_sales:
         law, excess = lead_time_law(problem, lattice, today=True)
-        measures = chain.after(law.narrowed(excess), point + least, count)
+        measures = chain.after(law, excess, point + least, count)
         demand = chain.demand.narrowed(chain.excess)
         values = chain.extended(relative, point + least - demand.last, count + demand.mass.size - 1)
         return np.concatenate([measures, [prices[:ORDERS] @ measures + np.convolve(values, demand.mass, "valid")]])
