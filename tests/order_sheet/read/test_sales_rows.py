@@ -107,6 +107,19 @@ def test_sales_in_another_unit_are_converted_or_fail_the_item():
     assert not second.whole_units
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells", "factor"),
+    [
+        ("Entry Type,Unit of Measure Code,Qty. per Unit of Measure", "Sale,BOX,12", 1),
+        ("Document Type,Unit of Measure Code,Qty. per Unit of Measure", "Order,BOX,12", 12),
+        ("Movement Type,Base Unit of Measure,Unit of Entry", "601,PC,BOX", 1),
+    ],
+)
+def test_a_ledgers_quantity_is_in_the_stock_unit_whatever_was_sold(headings, cells, factor):
+    item = read("sku,on_hand,Stock UOM\nA,0,pcs\n", with_column(headings, cells)).items[0]
+    assert (sum(sold(item)), item.faults) == (factor * sum(SOLD), {})
+
+
 def test_sales_with_a_column_for_each_date_have_types_and_units_too():
     sales = "sku,Entry Type,Conversion Factor,2025-01,2025-02\nA,Sale,6,1,2\nA,Transfer,1,50,50\n"
     assert sold(read(sales=sales).items[0]) == [6, 12]

@@ -13,7 +13,10 @@ from fractile.sheets.grid import Cell, SheetError, echo, text_of
 
 _IN_STOCK_UNITS = re.compile(r"base|stock", re.IGNORECASE)
 # SAP lists a movement's quantity twice: in the stock unit, and in the unit of entry.
-_AS_ENTERED = re.compile(r"entry|erfass|\b(eun|une|eme|erfm[eg])\b", re.IGNORECASE)
+_AS_ENTERED = re.compile(r"entry|entrada|saisie|erfass|\b(eun|une|eme|erfm[eg])\b", re.IGNORECASE)
+# Business Central's ledger names the unit that was sold, beside a quantity in the stock unit. Its order lines do not.
+_LEDGER_TYPE = re.compile(r"(item ledger )?entry type", re.IGNORECASE)
+_LEDGER_UNIT = re.compile(r"unit of measure code|per unit of measure", re.IGNORECASE)
 _NOT_NAMED = 0
 
 
@@ -48,7 +51,12 @@ def to_stock_units(file: ExportFile, quantity: str, factors: Floats, used: Bools
 
 def _is_in_stock_units(file: ExportFile, quantity: str) -> bool:
     """Whether the headings say that the unit named is not that of the quantity read."""
-    heading, unit = (file.heading(name) if file.has(name) else "" for name in (quantity, "unit_of_measure"))
+    if any(map(file.source.headings.get, ("unit_of_measure", "conversion_factor"))):
+        return False
+    names = quantity, "unit_of_measure", "conversion_factor", "entry_type"
+    heading, unit, factor, entry_type = (file.heading(name) if file.has(name) else "" for name in names)
+    if _LEDGER_TYPE.fullmatch(entry_type) and _LEDGER_UNIT.search(f"{unit} {factor}"):
+        return True
     return bool(_IN_STOCK_UNITS.search(heading) or (_AS_ENTERED.search(unit) and not _AS_ENTERED.search(heading)))
 
 
