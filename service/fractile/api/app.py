@@ -9,13 +9,13 @@ from starlette.exceptions import HTTPException
 
 from fractile.api.middleware import RequestMiddleware
 from fractile.api.openapi.document import DescribedApp
-from fractile.api.routes import documentation, monitoring, v1
+from fractile.api.routes import documentation, mcp, monitoring, v1
 from fractile.api.service import Service
 from fractile.errors import FractileError
 from fractile.schemas.parsing import closest
 from fractile.settings import Settings
 
-_ROUTES = [*v1.router.routes, *monitoring.router.routes, *documentation.router.routes]
+_ROUTES = [*v1.router.routes, *mcp.router.routes, *monitoring.router.routes, *documentation.router.routes]
 _PATHS = [route.path for route in _ROUTES if isinstance(route, APIRoute)]
 
 
@@ -30,6 +30,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
     app = DescribedApp(lifespan=lifespan, redirect_slashes=False)
     app.state.service = service
+    app.include_router(mcp.router)
     app.include_router(documentation.router)
     app.add_exception_handler(HTTPException, _refuse_route)
     app.add_middleware(RequestMiddleware, service=service, routes=set(_PATHS))

@@ -1,9 +1,8 @@
-"""One request in progress: the reading of its body, its place in the queue, and where its work runs."""
+"""A request for an operation: its options, and where its work runs."""
 
 import asyncio
 import contextlib
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future
 from functools import partial
 from typing import Any, Generic, TypeVar, get_args
 
@@ -11,16 +10,13 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
-from starlette.requests import ClientDisconnect
 
-from fractile.api.body import read_chunks, read_text
-from fractile.api.keys import BEARER_TOKEN, KEY_HEADER, require_key
+from fractile.api.admission import Admission
+from fractile.api.body import read_chunks
+from fractile.api.keys import check_key, require_key
 from fractile.api.options import parse_options
 from fractile.api.replies import Encoded
-from fractile.api.service import Service
 from fractile.api.uploads import FormReader
-from fractile.errors import FractileError
-from fractile.executors import Job
 from fractile.executors.quick import DeadlineError
 from fractile.operations.operation import SMALL_BODY, Context, Operation, encode_reply
 from fractile.operations.table import OPERATIONS, answer_body
@@ -28,7 +24,7 @@ from fractile.operations.table import OPERATIONS, answer_body
 RequestT = TypeVar("RequestT", bound=BaseModel)
 
 
-class Call(Generic[RequestT]):
+class Call(Admission, Generic[RequestT]):
     """A route's body parameter. FastAPI describes it as `RequestT`, but the body is still unread.
 
     So the key is checked and the queue has its say before a large body takes memory, and a worker can parse it.
@@ -36,12 +32,10 @@ class Call(Generic[RequestT]):
     """
 
     def __init__(self, request: Request, operation: Operation) -> None:
-        self._request = request
+        super().__init__(request)
         self._operation = operation
-        self.service: Service = request.app.state.service
-        self._job: Job | None = None
-        self.settings = self.service.settings
-        self.limit(body_bytes=self.settings.max_body_bytes, seconds=self.settings.time_limit_seconds)
+        if operation.has_plan_limits:
+            self.limit(body_bytes=self.settings.max_plan_body_bytes, seconds=self.settings.plan_time_limit_seconds)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -55,9 +49,12 @@ class Call(Generic[RequestT]):
     async def answer(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
         """Run the route's operation on a JSON body. `save_as` has a file name for each format that browsers save."""
         context = self._context([])
-        body = await read_text(self._request, self.settings.body_timeout_seconds, self._check_size)
-        content = await self._run_if_quick(body, context) or await self._run_on_workers(body, context)
-        return self._reply(content, context, save_as)
+        return self._reply(await self._run(await self.read(), context), context, save_as)
+
+    async def answer_json(self, body: bytes) -> bytes:
+        """The reply to JSON that is read already, with every option at its default."""
+        options = self._operation.options
+        return await self._run(body, self._context_with(options and options()))
 
     async def answer_form(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
         """As `answer`, for a multipart body of files. Options may then be fields of the form too."""
@@ -73,14 +70,12 @@ class Call(Generic[RequestT]):
         context = self._context(form_options)
         return self._reply(await self._run_on_workers(uploads, context), context, save_as)
 
-    def close(self) -> None:
-        """Stop any work that is still running."""
-        if self._job is not None:
-            self._job.close()
-
     def _context(self, form_options: list[tuple[str, str]]) -> Context:
         schema = self._operation.options
-        options = schema and parse_options(schema, [*self._request.query_params.multi_items(), *form_options])
+        pairs = [*self._request.query_params.multi_items(), *form_options] if schema else []
+        return self._context_with(schema and parse_options(schema, pairs))
+
+    def _context_with(self, options: Any) -> Context:
         return Context(self.settings.limits, self._request.scope["request_id"], options, self._largest_body)
 
     def _reply(self, content: bytes, context: Context, save_as: dict[str, str] | None) -> Encoded[Any]:
@@ -88,6 +83,9 @@ class Call(Generic[RequestT]):
         filename = save_as and save_as.get(format)
         headers = {"content-disposition": f'attachment; filename="{filename}"'} if filename else None
         return Encoded(content, headers=headers, media_type=self._operation.file_formats.get(format))
+
+    async def _run(self, body: bytes, context: Context) -> bytes:
+        return await self._run_if_quick(body, context) or await self._run_on_workers(body, context)
 
     async def _run_if_quick(self, body: bytes, context: Context) -> bytes | None:
         """The reply, or `None` if it needs the workers. A small body that is invalid is refused without queueing."""
@@ -103,42 +101,10 @@ class Call(Generic[RequestT]):
         return None
 
     async def _run_on_workers(self, body: Any, context: Context) -> bytes:
-        job, run_in_parts = self._admit(), self._operation.run_in_parts
-        if run_in_parts:  # It blocks while it waits for its parts, so it gets a thread.
-            work = self.service.coordinators.submit(run_in_parts, body, context, job)
-        else:
-            (work,) = job.submit([partial(answer_body, self._operation.path, body, context)])
-        return await self._while_connected(work)
-
-    def _admit(self) -> Job:
-        if self._job is None:
-            self._job = self.service.executor.job(self._time_limit)
-        return self._job
-
-    def _check_size(self, size: int) -> None:
-        largest = self._largest_body
-        if size > largest:
-            detail = f"The body is larger than the limit of {largest / 2**20:g} MB. Split it into several requests."
-            raise FractileError("body_too_large", detail, 413)
-        if size > SMALL_BODY:
-            self._admit()  # Before the body is read, so that the queue's bound is a bound on memory too.
-
-    async def _while_connected(self, work: Future[bytes]) -> bytes:
-        """Wait for work, but not for a caller who has hung up: a retry would only queue behind its first try."""
-        result, hung_up = asyncio.wrap_future(work), asyncio.ensure_future(self._wait_for_hang_up())
-        try:
-            either: list[asyncio.Future[Any]] = [result, hung_up]
-            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-            if not result.done():
-                raise ClientDisconnect
-            return result.result()
-        finally:
-            result.cancel()
-            hung_up.cancel()
-
-    async def _wait_for_hang_up(self) -> None:
-        while (await self._request.receive())["type"] != "http.disconnect":
-            pass
+        if run_in_parts := self._operation.run_in_parts:  # It blocks while it waits for its parts, so it gets a thread.
+            work = self.service.coordinators.submit(run_in_parts, body, context, self._admit())
+            return await self._while_connected(work)
+        return await self.on_a_worker(partial(answer_body, self._operation.path, body, context))
 
 
 class _UnreadRequest(Request):
@@ -167,8 +133,7 @@ class OperationRoute(APIRoute):
             call: Call[Any] = Call(request, operation)
             with contextlib.closing(call):
                 if direct:
-                    if not call.service.keys.is_open:
-                        await require_key(request, await KEY_HEADER(request), await BEARER_TOKEN(request))
+                    await check_key(request)
                     return await self.endpoint(call)
                 unread = _UnreadRequest(request.scope, request.receive)
                 unread.call = call

@@ -17,7 +17,7 @@ BEARER_TOKEN = HTTPBearer(scheme_name="BearerToken", description=_DESCRIPTION, a
 
 
 class KeyRing:
-    """The keys that open `/v1`. With none, it is open to all."""
+    """The keys that open `/v1` and `/mcp`. With none, they are open to all."""
 
     def __init__(self, keys: Iterable[SecretStr]) -> None:
         # Digests are all of one length, so the time of a comparison tells nothing of a key's length either.
@@ -46,3 +46,9 @@ async def require_key(
 ) -> None:
     """The dependency of every route that needs a key. It may come in either header."""
     request.app.state.service.keys.check([each for each in (key, token and token.credentials) if each])
+
+
+async def check_key(request: Request) -> None:
+    """`require_key`, for a route that calls it without FastAPI's help."""
+    if not request.app.state.service.keys.is_open:
+        await require_key(request, await KEY_HEADER(request), await BEARER_TOKEN(request))

@@ -35,5 +35,6 @@ def configure_logging(level: str) -> None:
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     logging._srcfile = None
     logging.captureWarnings(True)
+    logging.getLogger("mcp").setLevel(logging.ERROR)  # Below that, it speaks of every request and may quote it.
     dask = logging.getLogger("distributed")  # On import, it gives itself a plain-text handler.
     dask.handlers, dask.propagate = [], True

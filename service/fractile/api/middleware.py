@@ -63,7 +63,8 @@ class RequestMiddleware:
         if refusal is not None and exchange.status == _HUNG_UP:
             reply = problem_reply(refusal, exchange.request_id, scope.get("error_headers"))
             await reply(scope, exchange.receive, exchange.send)
-        self._record(scope, exchange.status, refusal.code if refusal else None, time.perf_counter() - started)
+        code = refusal.code if refusal else scope.get("error_code")  # /mcp words its own refusals.
+        self._record(scope, exchange.status, code, time.perf_counter() - started)
         return None
 
     def _record(self, scope: Scope, status: int, code: str | None, seconds: float) -> None:
@@ -82,7 +83,8 @@ class RequestMiddleware:
                 "duration_ms": round(seconds * 1000, 2),
                 "client": (scope.get("client") or ("",))[0],
             }
-            _log.log(level, "request", extra={"fields": {**fields, "code": code} if code else fields})
+            fields |= {name: value for name, value in (("tool", scope.get("tool")), ("code", code)) if value}
+            _log.log(level, "request", extra={"fields": fields})
 
 
 class _Exchange:

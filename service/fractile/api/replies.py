@@ -42,7 +42,11 @@ class Encoded(Response, Generic[ReplyT]):
 
 def problem_reply(error: FractileError, request_id: str, headers: Mapping[str, str] | None = None) -> Response:
     """An RFC 9457 problem document."""
-    reply = Response(encode_reply(error.to_document(request_id)), error.status, headers, PROBLEM_JSON)
+    return advise(Response(encode_reply(error.to_document(request_id)), error.status, headers, PROBLEM_JSON), error)
+
+
+def advise(reply: Response, error: FractileError) -> Response:
+    """The reply, with the headers that tell a refused caller how to try again."""
     if error.retry_after is not None:
         reply.headers["retry-after"] = str(error.retry_after)
     if error.status == 401:

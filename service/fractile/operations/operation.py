@@ -1,4 +1,4 @@
-"""What an operation tells the ways in (HTTP, `LocalClient`) about itself, and what they give it in return."""
+"""What an operation tells the ways in (HTTP, MCP, `LocalClient`) about itself, and what they give it in return."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -49,6 +49,8 @@ class Operation:
     path: str
     summary: str
     description: str
+    # Tells a bot when to use it as a tool. If empty, the bot reads `description`.
+    when_to_use: str = ""
     request: type[BaseModel]
     reply: type[BaseModel]
     examples: Mapping[str, Any] = field(default_factory=dict)
@@ -66,6 +68,8 @@ class Operation:
     options: type[BaseModel] | None = None
     # The media type of each value, other than json, of the option `format`.
     file_formats: Mapping[str, str] = field(default_factory=dict)
+    # Whether it is allowed a plan's larger body and longer time.
+    has_plan_limits: bool = False
 
     def read(self, body: bytes, limits: Limits) -> Any:
         """The request, from JSON."""

@@ -1,1 +1,1 @@
-"""The routes: the operations under /v1, monitoring, and the documentation."""
+"""The routes: the operations under /v1, the tools at /mcp, monitoring, and the documentation."""
