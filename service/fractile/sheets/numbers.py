@@ -174,7 +174,8 @@ def _decimal_mark(
         doubtful[two_ways] = ["," in text_of(table.cells[code]) for code in np.flatnonzero(two_ways)]
         if not doubtful.any():
             return "point"
-        in_quantities = all(units[column] == Unit.QUANTITY for column in np.flatnonzero(doubtful[codes].any(axis=0)))
+        columns = np.flatnonzero(doubtful[codes].any(axis=0)).tolist()
+        in_quantities = all(units[column] == Unit.QUANTITY for column in columns)
         thousands = in_quantities and bool((doubtful == two_ways).all())
     row, column = np.argwhere(doubtful[codes])[0]
     cell, name = table.cell(row, column), table.source.name

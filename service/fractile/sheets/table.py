@@ -78,8 +78,9 @@ class DataTable:
 
     def distinct(self, name: str) -> tuple[list[Cell], NDArray[np.intp]]:
         """The distinct cells of a field, and which of them each row has."""
-        used, which = np.unique(self.codes[:, self.fields[name]], return_inverse=True)
-        return [self.cells[code] for code in used], which
+        codes = self.codes[:, self.fields[name]]
+        used = np.bincount(codes) > 0  # Codes are small numbers, so they need no sorting.
+        return [self.cells[code] for code in np.flatnonzero(used)], (np.cumsum(used, dtype=np.intp) - 1)[codes]
 
     def place(self, row: int | None, column: int | None = None) -> Place:
         """A row and a column as the sender sees them. No row means that of the headings."""
