@@ -1,12 +1,14 @@
 """Chooses a solver for each cluster, and keeps each request within its budget."""
 
 from collections.abc import Iterator, Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from fractile.models.combined import general, papers, words
 from fractile.models.combined.clusters import Cluster, Results, grouped, slots_of
 from fractile.models.shared import workload
+from fractile.schemas.combined import CombinedProduct
 from fractile.solver.arrays import Floats
 from fractile.solver.combined.corrections import LEVEL_ROUNDING
 from fractile.solver.combined.expectation import Figure
@@ -14,6 +16,8 @@ from fractile.solver.combined.rationing import ration
 
 # Clusters solved at a time hold tables of about this many values. A law that is drawn counts as so many.
 _TABLE_VALUES, _VALUES_OF_DRAWS = 4_000_000, 4096
+# The sd over the mean of a demand that states none. It only decides which solver is tried first.
+_USUAL_SPREAD, _NORMAL = 0.3, NormalDist()
 
 
 def _in_parts(groups: list[list[Cluster]], values_each: int = 0) -> Iterator[list[Cluster]]:
@@ -24,9 +28,24 @@ def _in_parts(groups: list[list[Cluster]], values_each: int = 0) -> Iterator[lis
 
 
 def _needs_search(cluster: Cluster) -> bool:
-    """Whether it is no paper's model, or a pair in which only its target makes a product worth stocking."""
-    free = (each.service_target and not (each.shortage_cost or each.selling_price) for each in cluster.products)
-    return papers.model_of(cluster) is None or (len(cluster.products) > 1 and any(free))
+    """Whether it is no paper's model, or a pair whose best order without targets would hardly meet them."""
+    return papers.model_of(cluster) is None or (len(cluster.products) > 1 and any(map(_may_bind, cluster.products)))
+
+
+def _may_bind(product: CombinedProduct) -> bool:
+    """Whether the target is above the service of the plain order, for a demand with a normal shape."""
+    if (target := product.service_target) is None:
+        return False
+    overage = product.unit_cost + product.holding_cost - product.salvage_value
+    mismatch = product.selling_price + product.shortage_cost + product.holding_cost - product.salvage_value
+    if not 0 < overage < mismatch:
+        return True
+    risk = overage / mismatch
+    if target.measure == "fill_rate":
+        score, mean = -_NORMAL.inv_cdf(risk), product.demand.average()
+        spread = product.demand.sd / mean if product.demand.sd and mean else _USUAL_SPREAD
+        risk = spread * (_NORMAL.pdf(score) - score * risk)
+    return target.level > 1 - risk
 
 
 def order(clusters: Sequence[Cluster], results: Results) -> None:

@@ -164,7 +164,8 @@ def _many_orders(request: CombinedRequest, solution: Json) -> str:
         )
     else:
         units, lines = sum(each["quantity"] for each in orders), sum(each["quantity"] > 0 for each in orders)
-        what = f"{amount(units)} units of {lines:,} of the {len(orders):,} products"
+        which = "all" if lines == len(orders) else f"{lines:,} of the"
+        what = f"{amount(units)} units across {which} {len(orders):,} products"
     demand = sum(product.demand.average() for product in request.products)
     served = max(1 - sum(each["expected_unmet"] for each in orders) / demand, 0) if demand > 0 else 1
     result = f"{percent(served)} of all demand at an expected cost of {amount(solution['expected_cost'])}"

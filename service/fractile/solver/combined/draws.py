@@ -11,9 +11,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
 
-from fractile.solver.arrays import Floats
-from fractile.solver.distributions import Discrete, DistributionArray
+from fractile.solver.arrays import Floats, rows_where
+from fractile.solver.distributions import Beta, Discrete, DistributionArray
 from fractile.solver.distributions.tabulated import Tabulated
 
 _SLICES = 256
@@ -24,12 +26,24 @@ _MOST_WEIGHTED = 3
 # Where some laws are drawn, the others are still summed if they have at most this many joint values.
 _MOST_SUMMED_BESIDE = 32
 _FEWEST_POINTS = 32
+# A beta's quantiles are slow. With no shape below this, their logits are so smooth in the normal score that a
+# polynomial through a few of them gives all the slices.
+_SMOOTH_SHAPE, _NODES = 0.7, chebyshev.chebpts1(13)
+_SCORES = special.ndtri((_EDGES[1:] + _EDGES[:-1]) / 2)
+_THROUGH_NODES = chebyshev.chebvander(_SCORES / _SCORES[-1], _NODES.size - 1) @ np.linalg.inv(
+    chebyshev.chebvander(_NODES, _NODES.size - 1)
+)
 
 
 class Resolution(NamedTuple):
-    """The most joint values that are summed, the slices of a single law, and the points and seed for several."""
+    """How finely an expectation is taken.
+
+    Several laws are summed up to so many joint `atoms`, and else drawn on `points` scrambled by `seed`. A single law is
+    summed up to `atoms_alone`, and else cut into `slices`.
+    """
 
     atoms: int
+    atoms_alone: int
     slices: int
     points: int
     seed: int
@@ -60,14 +74,28 @@ class Source:
     def slices(self, count: int) -> tuple[Floats, Floats]:
         """The means, shaped (slice, cluster), and the probabilities, shaped (slice, 1), from the top down."""
         if self._integral is None:
-            # The integral of the quantile function over the top share `s` is `s * q + n(q)`, with `q = isf(s)`.
             law = self.law.table if isinstance(self.law, Tabulated) else self.law
-            inner = _EDGES[1:-1, None]
-            quantile = law.isf(inner + 0 * law.mean)
-            self._integral = np.vstack([0 * law.mean, inner * quantile + law.loss(quantile), law.mean])
+            self._integral = _beta_integral(law) if isinstance(law, Beta) else _quantile_integral(law)
         stride = _SLICES // count
         mass = np.diff(_EDGES[::stride])[:, None]
         return np.diff(self._integral[::stride], axis=0) / mass, mass
+
+
+def _quantile_integral(law: DistributionArray) -> Floats:
+    """The integral of the quantile function over the top share `s` of each edge: `s * q + n(q)`, with `q = isf(s)`."""
+    inner = _EDGES[1:-1, None]
+    quantile = law.isf(inner + 0 * law.mean)
+    return np.vstack([0 * law.mean, inner * quantile + law.loss(quantile), law.mean])
+
+
+def _beta_integral(law: Beta) -> Floats:
+    logits = special.logit(special.betainccinv(law.alpha, law.beta, special.ndtr(_NODES * _SCORES[-1])[:, None]))
+    middles = law.low + (law.high - law.low) * special.expit(np.einsum("sn,nc->sc", _THROUGH_NODES, logits))
+    integral = np.vstack([0 * law.mean, (middles * np.diff(_EDGES)[:, None]).cumsum(axis=0)])
+    integral += _EDGES[:, None] * (law.mean - integral[-1])
+    if (rough := rows_where((np.minimum(law.alpha, law.beta) < _SMOOTH_SHAPE) | np.isnan(integral[-1]))).size:
+        integral[:, rough] = _quantile_integral(law.take(rough))
+    return integral
 
 
 def joint_atoms(sources: Sequence[Source]) -> float:
@@ -78,6 +106,8 @@ def joint_atoms(sources: Sequence[Source]) -> float:
 def draws_of(sources: Sequence[Source], resolution: Resolution, repeats: int = 1, uniforms: int = 0) -> Draws:
     """Joint values of the `sources`, and of so many `uniforms`. They are fewer if they serve `repeats` deliveries."""
     limit = resolution.atoms / math.sqrt(repeats)
+    if len(sources) == 1:
+        limit = min(limit, resolution.atoms_alone)
     exact = not uniforms and joint_atoms(sources) <= max(limit, 1)
     values: dict[int, Floats] = {}
     weight, cells = np.ones((1, 1)), 1.0

@@ -84,6 +84,14 @@ class Goal:
         failure = corrections.failures(clusters, owner, figures) if clusters.has_targets else figures[0, :0]
         return corrections.product_costs(clusters, owner, figures).sum(axis=0), failure
 
+    def corrected(self, owner: Ints, quantity: Floats) -> Bools | None:
+        """The deliveries that `score` sends back if left to choose; None without a fee or targets."""
+        if self.clusters.fee is None or not self.clusters.has_targets:
+            return None
+        cost, failure = self._kept(owner, quantity)
+        verdicts = corrections.judge(self.clusters, owner, quantity, cost)
+        return corrections.meet_targets(verdicts, failure, self.allowed(owner)).corrected
+
     def worth_correcting(self, owner: Ints, quantity: Floats, multipliers: Floats) -> Bools:
         """The deliveries to send back if service is worth the Lagrange `multipliers` of the score's constraints."""
         cost, failure = self._kept(owner, quantity)

@@ -4,8 +4,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints, clip, rows_where
-from fractile.solver.combined.goal import Goal, violation
+from fractile.solver.arrays import Bools, Floats, Ints, clip, rows_where
+from fractile.solver.combined.goal import Goal, best_of_each, violation
 from fractile.solver.limits import OrderLimits
 
 # Steps, as shares of a product's scale: the first of a walk, the last without packs, and the first of a repair.
@@ -22,10 +22,24 @@ def snap(limits: OrderLimits, quantity: Floats) -> Floats:
     return np.where(limits.low <= limits.high, limits.nearest_feasible(quantity), 0.0)
 
 
-def repair(goal: Goal, owner: Ints, quantity: Floats) -> tuple[Floats, Floats]:
-    """Raise feasible orders by growing steps until they meet their targets, if they can. Also gives their scores."""
+def repair(goal: Goal, owner: Ints, quantity: Floats, corrected: Bools | None = None) -> tuple[Floats, Floats]:
+    """Raise feasible orders until they meet their targets, if they can. Also gives their scores.
+
+    An order that misses by a hair could be mended by sending one more delivery back, at far more than a little stock
+    costs. So it is also raised with the deliveries `corrected` left as they are.
+    """
+    raised, score = _raise(goal, owner, quantity, None)
+    if corrected is None or not goal.clusters.has_targets:
+        return raised, score
+    other = _raise(goal, owner, quantity, corrected)[0]
+    raised, score = np.hstack([raised, other]), np.hstack([score, goal.score(owner, other)])
+    best = best_of_each(np.tile(np.arange(owner.size), 2), score)
+    return raised[:, best], score[:, best]
+
+
+def _raise(goal: Goal, owner: Ints, quantity: Floats, corrected: Bools | None) -> tuple[Floats, Floats]:
     clusters, quantity = goal.clusters, quantity.copy()
-    score, share = goal.score(owner, quantity), _FIRST_RAISE
+    score, share = goal.score(owner, quantity, corrected), _FIRST_RAISE
     targets = slice(1, 1 + clusters.products * clusters.has_targets)
     rows = rows_where((score[targets] > 0).any(axis=0))
     while rows.size and share < _HOPELESS:
@@ -34,15 +48,18 @@ def repair(goal: Goal, owner: Ints, quantity: Floats) -> tuple[Floats, Floats]:
         missing |= (share > _OWN_LINE_ALONE) | (missing & (here >= top)).any(axis=0)
         raised = clip(limits.round_up(here + share * clusters.scale[:, owner[rows]]), limits.low, top)
         quantity[:, rows] = np.where(missing & (limits.low <= limits.high), raised, here)
-        score[:, rows] = goal.score(owner[rows], quantity[:, rows])
+        score[:, rows] = goal.score(owner[rows], quantity[:, rows], None if corrected is None else corrected[:, rows])
         rows, share = rows[(score[targets, rows] > 0).any(axis=0)], 4 * share
     return quantity, score
 
 
-def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats) -> tuple[Floats, Floats]:
-    """Pattern search among feasible orders, with steps that shrink to one pack. Broken constraints count first."""
+def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats, near: bool = False) -> tuple[Floats, Floats]:
+    """Pattern search among feasible orders, with steps that shrink to one pack. Broken constraints count first.
+
+    An order that is known to be `near` the best tries only its closest neighbours.
+    """
     clusters, quantity, score = goal.clusters, quantity.copy(), score.copy()
-    moves, shares, rows = _moves(goal), np.full(owner.size, _FIRST_STEP), np.arange(owner.size)
+    moves, shares, rows = _moves(goal, near), np.full(owner.size, _FIRST_STEP), np.arange(owner.size)
     for _ in range(_MOST_STEPS):
         if not rows.size:
             break
@@ -66,11 +83,11 @@ def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats) -> tuple[Floa
     return quantity, score
 
 
-def _moves(goal: Goal) -> Floats:
+def _moves(goal: Goal, near: bool) -> Floats:
     """Shaped (move, product, 1)."""
     size = goal.clusters.products
     if size <= _FEW_PRODUCTS:
-        reach = range(-2, 3) if size == 2 else range(-1, 2)
+        reach = range(-2, 3) if size == 2 and not near else range(-1, 2)
         return np.array([move for move in product(reach, repeat=size) if any(move)], float)[..., None]
     axes, pairs = np.eye(size), goal.clusters.neighbours if goal.cap is None else combinations(range(size), 2)
     half = np.array([*axes, *(axes[one] - axes[other] for one, other in pairs)])

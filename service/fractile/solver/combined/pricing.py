@@ -19,10 +19,10 @@ from fractile.solver.problem import SinglePeriod
 from fractile.solver.tolerances import TINY
 
 _EXACT_ATOMS = 70_000
-_COARSE = Resolution(atoms=64, slices=32, points=128, seed=0)
-_FINE = Resolution(_EXACT_ATOMS, slices=128, points=1024, seed=1)
-_FINAL = Resolution(_EXACT_ATOMS, slices=256, points=4096, seed=2)
-_CHECK = Resolution(_EXACT_ATOMS, slices=64, points=2048, seed=3)
+_COARSE = Resolution(atoms=64, atoms_alone=16, slices=32, points=128, seed=0)
+_FINE = Resolution(4096, atoms_alone=64, slices=128, points=1024, seed=1)
+_FINAL = Resolution(_EXACT_ATOMS, _EXACT_ATOMS, slices=256, points=4096, seed=2)
+_CHECK = Resolution(_EXACT_ATOMS, _EXACT_ATOMS, slices=64, points=2048, seed=3)
 # The error of sampling is taken as this many times the larger distance from the two rougher estimates.
 _ERROR_FACTOR = 3.0
 # Shares of the cost: the bias that every set of points has from the slices, and the allowance for an unproved search.
@@ -44,12 +44,14 @@ class Pricing:
 
     def __init__(self, clusters: Clusters, sources: Sources, joint: SinglePeriod | None = None) -> None:
         self.clusters, self._sources, self._joint = clusters, sources, joint
-        self.final = self._expectation(_FINAL, [loss_of(laws.demand, exact=True) for laws in clusters.laws])
+        self.final = self._expectation(_FINAL)
+        if isinstance(self.final, Expectation) and self.final.exact:
+            self.final.losses = [loss_of(laws.demand, exact=True) for laws in clusters.laws]
 
-    def _expectation(self, resolution: Resolution, losses: list[Loss]) -> Expectation | JointExpectation:
+    def _expectation(self, resolution: Resolution) -> Expectation | JointExpectation:
         if self._joint is not None:
             return JointExpectation(self.clusters, self._joint)
-        return Expectation(self.clusters, self._sources, losses, resolution)
+        return Expectation(self.clusters, self._sources, self._quick_losses, resolution)
 
     @cached_property
     def _quick_losses(self) -> list[Loss]:
@@ -57,11 +59,11 @@ class Pricing:
 
     @cached_property
     def coarse(self) -> Expectation | JointExpectation:
-        return self._expectation(_COARSE, self._quick_losses)
+        return self._expectation(_COARSE)
 
     @cached_property
     def fine(self) -> Expectation | JointExpectation:
-        return self._expectation(_FINE, self._quick_losses)
+        return self._expectation(_FINE)
 
     def price(self, quantity: Floats, proved: Bools | bool = True, baseline: bool = False) -> Priced:
         """What orders lead to. A `baseline` corrects deliveries for their cost alone, and its error is not judged."""
@@ -79,7 +81,7 @@ class Pricing:
             mean = corrections.average(figures, verdicts)
         error = np.where(proved, 0.0, _SEARCH_ERROR * np.abs(cost) + TINY)
         if not (baseline or self.final.exact):
-            rougher = self.fine, self._expectation(_CHECK, self._quick_losses)
+            rougher = self.fine, self._expectation(_CHECK)
             others = [Goal(each).score(owner, quantity, verdicts and verdicts.corrected)[0] for each in rougher]
             error += _ERROR_FACTOR * np.abs(others - cost).max(axis=0) + _SLICING_ERROR * np.abs(cost)
         return Priced(mean, error, verdicts)

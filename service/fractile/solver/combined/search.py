@@ -52,14 +52,17 @@ def optimise(pricing: Pricing, price: float = 0.0, cap: Floats | None = None, st
     fine = final if cap is not None and clusters.has_targets else Goal(pricing.fine, price, cap)
     runs = _explore(coarse, clusters.guess(price) if start is None else start)
     quantity, score = _finish(coarse, fine, runs)
-    proved = np.zeros(clusters.count, np.bool_)
-    if pricing.final.exact:
-        proved = _is_global_minimum(clusters)
-        if not proved.all() and all(laws.demand.discrete for laws in clusters.laws):
-            quantity, enumerated = enumerate_orders(fine, quantity, score)
-            proved |= enumerated
+    proved, everyone = np.zeros(clusters.count, np.bool_), np.arange(clusters.count)
     if clusters.has_targets:
-        quantity, score = repair(final, np.arange(clusters.count), quantity)
+        quantity, score = repair(final, everyone, quantity, fine.corrected(everyone, quantity))
+    if pricing.final.exact:
+        proved = _is_global_minimum(clusters) & fine.expectation.exact
+        if not proved.all() and all(laws.demand.discrete for laws in clusters.laws):
+            if not fine.expectation.exact:
+                quantity, score = walk(final, everyone, quantity, final.score(everyone, quantity), near=True)
+            quantity, enumerated = enumerate_orders(final, quantity, score)
+            proved |= enumerated
+            score = final.score(everyone, quantity)
     quantity = np.where(limits.pack > 0, round_significant(quantity, 15), quantity)
     shadow = np.zeros(clusters.count) if cap is None else runs.multipliers[-1] / coarse.money_scale
     return Found(quantity, violation(score) == 0, score[1 : 1 + clusters.products] > 0, proved, shadow)
@@ -158,7 +161,7 @@ def _finish(coarse: Goal, fine: Goal, runs: Runs) -> tuple[Floats, Floats]:
         spend = (clusters.item.unit_cost[:, owner] * quantity).sum(axis=0)
         over = (spend > fine.cap[owner]) & (own_limits.pack == 0)
         quantity = np.where(over, snap(own_limits, quantity * fine.cap[owner] / spend), quantity)
-    quantity, score = repair(fine, owner, quantity)
+    quantity, score = repair(fine, owner, quantity, runs.corrected)
     # A descent has already settled a smooth cost with no packs.
     kinked = any(laws.demand.discrete for laws in clusters.laws)
     rows = rows_where((own_limits.pack > 0).any(axis=0) | kinked | (violation(score) > 0))
