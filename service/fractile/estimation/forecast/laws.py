@@ -77,7 +77,7 @@ class Laws(NamedTuple):
 
     def distributions(self) -> list[DistributionSpec]:
         """Of each series' first window."""
-        first = type(self)(*(part[:, 0] for part in self))
+        first = Laws(self.family[:, 0], self.mean[:, 0], self.variance[:, 0], self.empty[:, 0])
         lumpy = first.family == "empirical"
         binned = iter(first._binned(lumpy))
         return [

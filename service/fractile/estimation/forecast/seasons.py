@@ -67,12 +67,13 @@ def _cycle(demand: Grid, exposure: Grid, length: int, half_life: float, reach: i
     if reach:
         around = window_sums(weight, reach, reach)
         around *= around > _NO_WEIGHT
-        smoothed = window_sums(weight * ratio, reach, reach) / np.maximum(around, _NO_WEIGHT)
-        past, coming = _credible(smoothed, around / (2 * reach + 1), length, 2 * reach + 1)
+        smoothed = window_sums(weight * ratio, reach, reach)
+        smoothed /= np.maximum(around, _NO_WEIGHT)
+        around /= 2 * reach + 1
+        past, coming = _credible(smoothed, around, length, 2 * reach + 1)
     own_past, own_coming = _credible(ratio - past, weight, length, 1)
-    return np.maximum((1 + past + own_past)[-periods:], _SMALLEST_INDEX), np.maximum(
-        1 + coming + own_coming, _SMALLEST_INDEX
-    )
+    past, coming = (1 + past + own_past)[-periods:], 1 + coming + own_coming
+    return np.maximum(past, _SMALLEST_INDEX), np.maximum(coming, _SMALLEST_INDEX)
 
 
 def _moving_average(demand: Grid, exposure: Grid, length: int) -> Grid:

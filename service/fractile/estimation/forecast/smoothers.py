@@ -43,7 +43,7 @@ def smooth(demand: Grid, exposure: Grid, kind: PeriodKind) -> Grid:
     levels = np.empty((len(demand), len(alphas), demand.shape[1]), np.float32)
     total, mass = np.zeros((2, *levels.shape[1:]), np.float32)
     known = (exposure > 0).astype(np.float32)
-    complete, keep_known = known.all(1), np.broadcast_to(1 - alphas, total.shape).copy()
+    complete, keep_known = known.min(1) > 0, np.broadcast_to(1 - alphas, total.shape).copy()
     # With TINY, no level dies away into the subnormal numbers, which are a hundred times slower.
     demand = demand + TINY * known
     mass += TINY

@@ -37,14 +37,16 @@ def restore_demand(block: SalesBlock, kind: PeriodKind) -> tuple[Grid, Grid | No
     doubt, reach = np.zeros_like(demand), kind.stockout_reach
     demand[cells] = sales / np.where(bound, 1, np.maximum(1 - share, _LEAST_IN_STOCK))
     for _ in range(_ROUNDS):
-        exposure = fit_seasons(demand, known, kind).past * known
+        exposure = fit_seasons(demand, known, kind).fitted * known
         weight = exposure / (window_sums(exposure, reach, reach) + TINY)
+        # A period is part of its own average, and so lies nearer to it, unless its demand is itself an expectation.
+        freedom = 1 - weight * (1 - shares)
         for _ in range(_STEPS):
             expected = window_sums(demand, reach, reach) * weight
-            dispersion = ((demand - expected) ** 2 + doubt).sum(0) / ((expected * (1 - weight)).sum(0) + TINY)
+            dispersion = ((demand - expected) ** 2 + doubt).sum(0) / ((expected * freedom).sum(0) + TINY)
             mean, spread = expected[cells].astype(float) + TINY, dispersion[column].astype(float) + TINY
             restored, variance = sales + share * mean, share * mean * spread
-            first, second = _above(*((part * unit)[bound] for part in (sales, mean, spread)), whole[bound])
+            first, second = _above((sales * unit)[bound], (mean * unit)[bound], (spread * unit)[bound], whole[bound])
             restored[bound], variance[bound] = first / unit[bound], second / unit[bound] ** 2
             demand[cells], doubt[cells] = restored, variance
     all_demand, all_doubt = block.sales.copy(), np.zeros_like(block.sales)
