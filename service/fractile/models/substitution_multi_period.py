@@ -1,11 +1,12 @@
 """Two substitutable products over several periods, from request to Solution."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fractile.models.model import Json, Model
-from fractile.models.shared import horizon
+from fractile.models.shared import horizon, horizon_limits
 from fractile.models.shared.solution import listed
 from fractile.models.substitution import events_of, problem_of
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
@@ -70,13 +71,12 @@ def solve_with_policy(request: SubstitutionMultiPeriodRequest) -> tuple[Json, Or
     if periods is not None:
         levels = enumerate(listed(plan.levels.T), start=1)
         solution["levels_by_period"] = [{"period": period, "order_up_to": own} for period, own in levels]
-    warnings = horizon.about_limits(
-        request.products,
-        problem.items,
-        problem.demand.steps(),
-        plan,
-        lambda items: substitution.solve_roughly(replace(problem, items=items)),
-    )
+    products, demand, rough = request.products, problem.demand, partial(substitution.rough_plans, problem)
+    warnings = [
+        *horizon.about_orders(request, plan, demand.means, demand.sds, demand.kink_steps()),
+        *horizon_limits.about_packs_and_minimums(products, problem.items, demand.steps(), plan, rough),
+        *horizon_limits.about_maximums(products, problem.items, checked, plan, rough),
+    ]
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fractile.errors import Mention, Sentence
 from fractile.models.model import Json, Model
-from fractile.models.shared import horizon, notices
+from fractile.models.shared import horizon, horizon_limits, notices
 from fractile.models.shared.outcomes import add_outcomes
 from fractile.models.shared.solution import fill_rates, listed
 from fractile.models.wrong_product import events_of, problem_of
@@ -79,7 +80,8 @@ _EXAMPLES: dict[str, Json] = {
 def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, OrderingPolicy]:
     """The Solution, and what to do at any stocks in any period."""
     first = problem_of([request])
-    horizon.refuse_unbounded(request.products, myopic.with_cost_to_end(first, request.discount, request.periods))
+    periods = myopic.with_cost_to_end(first, request.discount, request.periods)
+    horizon.refuse_unbounded(request.products, periods)
     problem = WrongProductHorizon(
         ItemPair.of(first.items),
         (first.demands[0], first.demands[1]),
@@ -104,16 +106,16 @@ def solve_with_policy(request: WrongProductMultiPeriodRequest) -> tuple[Json, Or
         for own, rate in zip(solution["orders"], listed(rates)[0], strict=True):
             own["fill_rate"] = rate
     add_outcomes([solution], outcomes, first.fee)
-    warnings = horizon.about_limits(
-        request.products,
-        problem.items,
-        map(step_of, problem.demands),
-        plan,
-        lambda items: wrong_product.solve_roughly(replace(problem, items=items)),
-    )
+    products, steps = request.products, [step_of(demand) for demand in problem.demands]
+    rough = partial(wrong_product.rough_plans, problem)
+    warnings = [
+        *horizon.about_orders(request, plan, one_period[:, 0], problem.demand_sd, steps),
+        *horizon_limits.about_packs_and_minimums(products, problem.items, steps, plan, rough),
+        *horizon_limits.about_maximums(products, problem.items, periods, plan, rough),
+        *_about_free_waiting(request),
+    ]
     if request.recourse_cost is not None and not any(problem.error_probabilities):
         warnings.append(notices.idle_recourse())
-    warnings += _about_free_waiting(request)
     return horizon.finish(solution, request, first, plan, warnings), plan.policy
 
 
@@ -124,8 +126,9 @@ def _about_free_waiting(request: WrongProductMultiPeriodRequest) -> Iterator[Jso
     for index, product in enumerate(request.products):
         if product.selling_price and not product.shortage_cost:
             detail = Sentence(
-                Mention(f"/products/{index}"),
-                " has no shortage_cost, so its customers wait for free and the plan puts off buying for them until its "
+                "With no shortage_cost, the customers of ",
+                notices.mention(request.products, index),
+                " wait for free, so the plan puts off buying for them until its "
                 "last period. Send a shortage_cost for each unit and period of waiting, or set ",
                 Mention("/unmet_demand"),
                 " to lost if they do not wait.",

@@ -226,4 +226,4 @@ def test_a_problem_with_no_best_order_is_refused(horizon):
 def test_an_endless_plan_ignores_salvage_and_says_so():
     solution = solve(products=pair(0.1, salvage_value=6), **PAPER)
     assert solution["expected_cost"] == solve(products=pair(0.1), **PAPER)["expected_cost"]
-    assert codes(solution) == ["no_effect", "no_effect"]
+    assert codes(solution).count("no_effect") == 2

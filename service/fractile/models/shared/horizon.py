@@ -1,6 +1,7 @@
 """The steps that both models over several periods take from a request to its Solution."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,20 +11,17 @@ from fractile.models.model import Answer, Json
 from fractile.models.shared import explain, notices, refusals
 from fractile.models.shared.solution import solutions
 from fractile.schemas.product import ProductTerms
-from fractile.schemas.rules import product_path
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.arrays import Floats
 from fractile.solver.item import Assessment
-from fractile.solver.limits import OrderLimits
-from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.plan import HorizonPlan, OrderingPolicy, total_weight
 from fractile.solver.problem import SinglePeriod
 
 HorizonRequest = WrongProductMultiPeriodRequest | SubstitutionMultiPeriodRequest
 RequestT = TypeVar("RequestT", WrongProductMultiPeriodRequest, SubstitutionMultiPeriodRequest)
-# Two exact plans whose costs differ by this share of their parts differ only by rounding.
-_SAME_COST = 1e-9
+# Stock is taken to be sold by the end if it is this many standard deviations below the demand until then.
+_SURELY_SOLD = 2
 
 
 def one_by_one(
@@ -86,6 +84,7 @@ def finish(
     periods = request.periods
     span = "without end" if periods is None else f"over {periods} periods" if periods > 1 else "over one period"
     sentences = explain.pair(solution, cost_of=f" for the plan {span}")
+    sentences += explain.surprises(solution, _with_longest_wait(request))
     solution["explanation"] = sentences if periods == 1 else f"{sentences} {_scope_sentence(request)}"
     found = notices.about_products(request.products)
     if not plan.is_accurate:
@@ -101,6 +100,34 @@ def _lead_time(request: HorizonRequest) -> int:
     return request.lead_time if isinstance(request, WrongProductMultiPeriodRequest) else 0
 
 
+def _with_longest_wait(request: HorizonRequest) -> Sequence[ProductTerms]:
+    """The products with what going without a unit can cost in all, since a backorder is charged in every period."""
+    if not isinstance(request, WrongProductMultiPeriodRequest) or request.unmet_demand == "lost":
+        return request.products
+    return [own.model_copy(update={"shortage_cost": own.shortage_cost * request.periods}) for own in request.products]
+
+
+def about_orders(
+    request: HorizonRequest, plan: HorizonPlan, means: Floats, sds: Floats, demand_steps: Sequence[float | None]
+) -> Iterator[Json]:
+    """Stock ordered today that may be thrown away at the end, and fractions of what sells in whole units."""
+    products = request.products
+    if request.periods is not None:
+        periods = request.periods + _lead_time(request)
+        sold = periods * means - _SURELY_SOLD * sds * periods**0.5
+        levels = np.array([product.on_hand for product in products]) + plan.order
+        at_risk = (levels > np.maximum(sold, 0)) | (request.periods == 1)
+        # A product that will be sold in time is passed as one that keeps, so that each has its name and place.
+        keeps = [product.model_copy(update={"salvage_value": product.unit_cost}) for product in products]
+        yield from notices.about_leftovers([products[own] if at_risk[own] else keeps[own] for own in (0, 1)])
+    for index, step in enumerate(demand_steps):
+        yield from notices.about_fraction(products, index, plan.order[index], partial(_is_whole, step))
+
+
+def _is_whole(step: float | None) -> bool:
+    return step is not None and step % 1 == 0
+
+
 def _scope_sentence(request: HorizonRequest) -> str:
     served = "the period in which this order arrives" if _lead_time(request) else "this period alone"
     return f"The service is that of {served}; ask again next period with the new stock."
@@ -112,36 +139,3 @@ def _without_effect(request: HorizonRequest) -> Iterator[Json]:
     for index, product in enumerate(request.products):
         if request.periods is None and product.salvage_value:
             yield notices.no_effect(f"/products/{index}/salvage_value", "a plan without end never sells off its stock")
-
-
-def about_limits(
-    products: Sequence[ProductTerms],
-    items: ItemPair,
-    demand_steps: Iterable[float | None],
-    plan: HorizonPlan,
-    rough: Callable[[ItemPair], HorizonPlan],
-) -> list[Json]:
-    """Warnings of what minimums and packs cost, where a `rough` plan without them saves more than both errors."""
-    limited = [_is_limited(*own) for own in zip(products, demand_steps, strict=True)]
-    if not any(limited):
-        return []
-    maximum = np.array([np.inf if product.max_order is None else product.max_order for product in products], float)
-    free = rough(items.with_limits(OrderLimits.of(np.zeros(2), maximum, np.zeros(2))))
-    extra = plan.cost - free.cost
-    sure = extra - (plan.error or 0) - (free.error or 0) - _SAME_COST * np.abs(plan.parts).sum()
-    found = [
-        notices.zero_by_limit(product_path(products, index), product, free.order[index])
-        for index, product in enumerate(products)
-        if limited[index] and plan.order[index] == 0 and free.order[index] > 0
-        if sure > 0
-    ]
-    if sure > notices.COSTLY_SHARE * abs(free.cost):
-        found.append(notices.costly_limit(products, extra, free.order.tolist()))
-    return found
-
-
-def _is_limited(product: ProductTerms, demand_step: float | None) -> bool:
-    """Buying whole units of what sells in whole units is no limit that a buyer could lift."""
-    if product.pack_size == 1 and demand_step is not None and demand_step % 1 == 0:
-        return product.min_order > 1
-    return bool(product.min_order or product.pack_size)

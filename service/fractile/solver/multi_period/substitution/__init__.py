@@ -12,6 +12,6 @@ needs convexity.
 """
 
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
-from fractile.solver.multi_period.substitution.refinement import solve, solve_roughly
+from fractile.solver.multi_period.substitution.refinement import rough_plans, solve
 
-__all__ = ["SubstitutionHorizon", "SubstitutionPlan", "solve", "solve_roughly"]
+__all__ = ["SubstitutionHorizon", "SubstitutionPlan", "rough_plans", "solve"]

@@ -129,7 +129,7 @@ def _highest_needed(recursion: Recursion) -> Floats:
     problem, policy = recursion.problem, recursion.policy
     mass = recursion.forward_pass.level_mass
     used = np.abs(mass) > _RARELY_VISITED * mass.sum() / mass.size**0.5
-    steps = np.array([axis.nodes[1] for axis in recursion.axes])
+    steps = recursion.steps
     within = [axis.nodes <= high for axis, high in zip(recursion.axes, problem.items.limits.high, strict=True)]
     for costs, levels in zip(policy.level_costs, policy.levels, strict=True):
         rows, columns = np.nonzero(_cheaper_than_below(costs.values) & np.outer(*within))

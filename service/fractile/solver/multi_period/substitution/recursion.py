@@ -93,6 +93,11 @@ class Recursion:
         self.cost = float(tables[0](*self._first_levels).item()) - self._opening_value
 
     @property
+    def steps(self) -> Floats:
+        """Shaped (2,)."""
+        return np.array([axis.nodes[1] for axis in self.axes])
+
+    @property
     def work(self) -> int:
         """The elements transformed so far: the measure of work, which unlike time is the same in every run."""
         return self.carry.transforms * (self.carry.size + _WORK_OF_ONE_CALL)

@@ -1,10 +1,12 @@
 """Solves a substitution horizon: exactly if one grid can hold every stock, and otherwise on finer and finer ones."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from fractile.solver.arrays import Floats
+from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.plan import total_weight
 from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice, is_overstocked
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
@@ -12,10 +14,12 @@ from fractile.solver.multi_period.substitution.recursion import Recursion
 from fractile.solver.multi_period.tolerances import GRID_ACCURACY, TINY
 from fractile.solver.problem import ACCURACY
 
-# Orders are read off the grid, so it is made this fine even where a coarser one would give the cost.
+# Where the best levels may lie between the nodes, the parts of the cost need this many even if their sum does not.
 _LEAST_NODES = 40_000
 # The best node is within a step of the best level, and as a rule within half of one.
 _STEP_IN_SDS = 0.2
+# The change between the first two grids counts this many times, since they may agree by luck.
+_BY_LUCK = 3
 _MOST_EXACT_NODES = 250_000
 # These two bound the memory: the size of a transform, and the entries of all periods' tables.
 _LARGEST_TRANSFORM = 2e6
@@ -45,24 +49,29 @@ def solve(problem: SubstitutionHorizon) -> SubstitutionPlan:
     return plan
 
 
-def solve_roughly(problem: SubstitutionHorizon) -> SubstitutionPlan:
-    """A plan from the two coarsest grids, for a fraction of the work."""
-    coarse = coarsest(problem, _PRECISION)
+def rough_plans(problem: SubstitutionHorizon, items: ItemPair) -> Iterator[SubstitutionPlan]:
+    """One plan for other `items`, from the two coarsest grids."""
+    coarse = coarsest(replace(problem, items=items).without_uneconomic_orders(), _PRECISION)
     fine = _rescaled(coarse, np.full(2, 0.5))
-    return _plan(fine, 3 * abs(fine.cost - coarse.cost) + _error_within(fine))
+    yield _plan(fine, _BY_LUCK * abs(fine.cost - coarse.cost) + _error_within(fine))
 
 
-def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = GRID_ACCURACY) -> SubstitutionPlan:
-    """Halve the steps until the error is within `accuracy` of the cost, or the next grid would be too large."""
+def solve_on_grids(problem: SubstitutionHorizon) -> SubstitutionPlan:
+    """Halve the steps until the error is within the accuracy promised, or the next grid would be too large."""
     recursion = coarsest(problem, _PRECISION)
     costs = [recursion.cost]
-    while len(costs) < 3 or recursion.nodes < _LEAST_NODES:
+    while len(costs) < 3 or (recursion.nodes < _LEAST_NODES and not _holds_every_order(recursion)):
         recursion = _rescaled(recursion, np.full(2, 0.5))
         costs.append(recursion.cost)
+        # Two grids are enough if they nearly agree and the second has several steps in each demand's sd.
+        change, allowed = _BY_LUCK * abs(costs[1] - costs[0]), GRID_ACCURACY * abs(recursion.cost)
+        fine = _holds_every_order(recursion) and (recursion.steps <= _STEP_IN_SDS * problem.demand.sds).all()
+        if len(costs) == 2 and fine and change < allowed / 10 and _error_within(recursion) < allowed / 2:
+            return _plan(recursion, change + _error_within(recursion))
     # Halving a step quarters the error of a smooth problem and halves it at a kink, so the last change is from one to
     # three times the error left. The change before it guards against two grids that agree by luck.
     change = max(1.5 * abs(costs[-1] - costs[-2]), 0.3 * abs(costs[-2] - costs[-3]))
-    allowed = accuracy * abs(recursion.cost) + _negligible(problem)
+    allowed = GRID_ACCURACY * abs(recursion.cost) + _negligible(problem)
     if change + _error_within(recursion) <= allowed:
         return _resolved(recursion, change)
     # Often one product causes nearly all of the error, and its axis alone can be made far finer than both.
@@ -73,8 +82,12 @@ def solve_on_grids(problem: SubstitutionHorizon, accuracy: float = GRID_ACCURACY
         axis, before = np.argmax(changes + recursion.forward_pass.missed), recursion.cost
         recursion = _rescaled(recursion, 1 - np.eye(2)[axis] / 2)
         changes[axis] = max(1.5 * abs(recursion.cost - before), 0.2 * changes[axis])
-        allowed = accuracy * abs(recursion.cost) + _negligible(problem)
+        allowed = GRID_ACCURACY * abs(recursion.cost) + _negligible(problem)
     return _resolved(recursion, changes.sum())
+
+
+def _holds_every_order(recursion: Recursion) -> bool:
+    return bool((recursion.steps <= recursion.problem.items.limits.pack).all())
 
 
 def _resolved(recursion: Recursion, change: float) -> SubstitutionPlan:
@@ -87,7 +100,7 @@ def _resolved(recursion: Recursion, change: float) -> SubstitutionPlan:
 
 def _coarseness(recursion: Recursion) -> Floats:
     """Each axis's step over the one that its order needs. A stock far above its level needs none."""
-    problem, steps = recursion.problem, np.array([axis.nodes[1] for axis in recursion.axes])
+    problem, steps = recursion.problem, recursion.steps
     needed = np.maximum(_STEP_IN_SDS * problem.demand.sds, problem.items.limits.pack)
     policy = recursion.policy
     in_doubt = (policy.first_order > 0) | (problem.items.on_hand < policy.levels_in(0) + 2 * steps)

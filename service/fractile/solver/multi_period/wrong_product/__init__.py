@@ -11,14 +11,17 @@ A whole-number problem of moderate size is solved exactly (`exact`). Any other i
 where the stocks are likely to be, until the cost is known to 0.1% or the work allowed is spent (`approximate`).
 """
 
-from fractile.solver.multi_period.wrong_product.approximate import solve_on_grids
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.multi_period.wrong_product.approximate import refinements, solve_on_grids
 from fractile.solver.multi_period.wrong_product.exact import solve_exactly
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 from fractile.solver.multi_period.wrong_product.recursion import WrongProductPlan
 
-__all__ = ["WrongProductHorizon", "WrongProductPlan", "solve", "solve_roughly"]
-# A relative error that every grid meets. Infinity would not do, since the cost that it multiplies may be zero.
-_ANY_ERROR = 1e9
+__all__ = ["WrongProductHorizon", "WrongProductPlan", "rough_plans", "solve"]
 
 
 def solve(problem: WrongProductHorizon) -> WrongProductPlan:
@@ -27,6 +30,6 @@ def solve(problem: WrongProductHorizon) -> WrongProductPlan:
     return solve_exactly(problem) or solve_on_grids(problem)
 
 
-def solve_roughly(problem: WrongProductHorizon) -> WrongProductPlan:
-    """A plan from the two coarsest grids, for a fraction of the work."""
-    return solve_on_grids(problem, accuracy=_ANY_ERROR, least_grids=2)
+def rough_plans(problem: WrongProductHorizon, items: ItemPair) -> Iterator[WrongProductPlan]:
+    """The plans for other `items` from the two coarsest grids, each solved only when it is asked for."""
+    return islice(refinements(replace(problem, items=items).without_uneconomic_orders()), 2)

@@ -5,6 +5,8 @@ have a finer grid than the stocks, since their cost is more sharply curved and f
 """
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from fractile.solver.arrays import Floats
 from fractile.solver.item import no_costs
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction, node_pairs
 from fractile.solver.multi_period.plan import total_weight
-from fractile.solver.multi_period.tolerances import GRID_ACCURACY
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ON_NODE, TINY
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
 from fractile.solver.multi_period.wrong_product.nodes import NodePlacer, interpolation_errors
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
@@ -24,15 +26,27 @@ from fractile.solver.multi_period.wrong_product.stage import ProductStage, Stage
 _FIRST_NODES = 16
 _MOST_NODES = 300
 _LEVELS_PER_STOCK = 4
-# Each grid has from this many times the nodes of the one before, on each axis, to that many.
-_LEAST_GROWTH, _MOST_GROWTH = 1.4, 2.0
-# The error of a smooth problem is foreseeable, so it can go straight to its last grid.
-_MOST_SMOOTH_GROWTH = 3.2
+# Each grid has this many times the nodes of the one before, on each axis.
+_FIRST_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.25, 1.3, 3.2
+# The error falls with about this power of the step where the cost has kinks, and with its square elsewhere.
+_KINKED_POWER = 1.5
+# No axis is taken to cause less than about this share of the error, since a grid can miss some of it.
+_LEAST_SHARE = 0.05
+# The second grid is the last only if its error is within this share of what is allowed.
+_SURE_AT_ONCE = 0.5
+# An order has settled once a grid moves it by less than this. If not, its axis grows by this much, up to these nodes.
+_SETTLED_IN_SDS, _FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 0.1, 1.7, 150
+# A lot of this many sds is hardly smoothed by demand, and its axis needs this many nodes: twice as many unless
+# demand is known, since the stock then stays on a few paths.
+_SHARP_LOT, _FOR_TEETH = 8, 100
 # Orders priced on all grids together: about ten seconds.
-_MOST_EVALUATIONS = 9e7
+_MOST_EVALUATIONS = 3e7
 _MOST_TABLE_ENTRIES = 6e6
 # The search's tolerance on the first grid, as a share of a period's cost. It falls as the grid's error does.
-_FIRST_PRECISION = 1e-3
+_FIRST_PRECISION, _LAST_PRECISION = 1e-3, 5e-5
+# Later periods' searches may miss by this many times `order_tolerance`. Their usual miss is a fifth of the most, and
+# demand smooths it over an sd, so it too moves today's order by less than a twentieth of one.
+_NOISE = 100
 # Shares of the turnover: an error that counts as none, and the least cost to which the search's tolerance is scaled.
 _NEGLIGIBLE, _LEAST_SCALE = 1e-8, 1e-6
 # Kinks finer than every grid escape both measures of the error, so this share of the cost is added for them.
@@ -55,32 +69,45 @@ class GridSolution:
         return float(self.parts.sum())
 
 
-def solve_on_grids(
-    problem: WrongProductHorizon, accuracy: float = GRID_ACCURACY, least_grids: int = 3
-) -> WrongProductPlan:
-    """Refine until the error is within `accuracy` of the cost, or the next grid would be too much work."""
+def solve_on_grids(problem: WrongProductHorizon) -> WrongProductPlan:
+    """The plan from the last of `refinements`."""
+    return deque(refinements(problem), maxlen=1).pop()
+
+
+def refinements(problem: WrongProductHorizon) -> Iterator[WrongProductPlan]:
+    """A plan from each grid, until the error is within the accuracy promised or the next would be too much work."""
     placers = [NodePlacer.of(problem, index, after_delivery) for after_delivery in (False, True) for index in (0, 1)]
     weight = total_weight(problem.discount, problem.periods)
     turnover = float((problem.items.money_per_unit * _high_demand(problem)).sum())
     turnover = turnover or 10 * problem.items.money_per_unit.max()
     negligible = _NEGLIGIBLE * turnover * weight
-    largest = min(_MOST_NODES, (_MOST_TABLE_ENTRIES / problem.periods) ** 0.5)
-    count, growth = float(_FIRST_NODES), _MOST_GROWTH
-    trial = _solve_on(problem, _nodes(placers, count, None), _FIRST_PRECISION, 0.01 * turnover)
-    costs, work = [trial.cost], trial.evaluations
+    most_nodes = min(_MOST_NODES**2, _MOST_TABLE_ENTRIES / problem.periods)
+    counts, growth = np.full(2, float(_FIRST_NODES)), _FIRST_GROWTH
+    trial = _solve_on(problem, _nodes(placers, counts, None), _FIRST_PRECISION, 0.01 * turnover)
+    costs, work, earlier_order = [trial.cost], trial.evaluations, trial.policy.first_order
     while True:
-        affordable = min((max(_MOST_EVALUATIONS - work, 0) / max(trial.evaluations, 1)) ** 0.5, largest / count)
+        within, between, fixed = _errors(problem, placers, trial, costs, growth)
+        error, allowed = max(within.sum(), between) + fixed, GRID_ACCURACY * abs(trial.cost) + negligible
+        yield replace(trial.policy.plan(trial.parts, error), negligible=negligible)
+        room = min(max(_MOST_EVALUATIONS - work, 0) / max(trial.evaluations, 1), most_nodes / counts.prod())
+        growths = np.full(2, _FIRST_GROWTH)
         if len(costs) > 1:
-            error, allowed = _error(problem, placers, trial, costs, growth), accuracy * abs(trial.cost) + negligible
-            if (error <= allowed and len(costs) >= least_grids) or affordable < _LEAST_GROWTH:
-                return replace(trial.policy.plan(trial.parts, error), negligible=negligible)
-            growth = _growth(problem, trial, len(costs), error, allowed)
-        growth = max(min(growth, affordable), _LEAST_GROWTH)
-        count *= growth
-        precision = _FIRST_PRECISION * (_FIRST_NODES / count) ** 2
-        scale = min(abs(trial.cost) / weight, _controllable_cost(problem)) + _LEAST_SCALE * turnover
-        scale = min(scale, 10 * problem.order_tolerance / precision)
-        trial = _solve_on(problem, _nodes(placers, count, trial), precision, scale)
+            for_orders = _growths_for_orders(problem, counts, trial.policy.first_order - earlier_order)
+            accurate = error <= allowed * (_SURE_AT_ONCE if len(costs) == 2 else 1)
+            if (accurate and for_orders.max() == 1) or room < _LEAST_GROWTH**2:
+                return
+            # The first grid is not adapted, so its distance from the second says little about the third.
+            left = within.sum() if len(costs) == 2 else max(within.sum(), between)
+            shares = within + _LEAST_SHARE * left + TINY
+            shares /= shares.sum()
+            for_cost = _growths_for_cost(problem, shares, left / max(allowed - fixed, allowed / 4))
+            growths = np.maximum(for_cost, for_orders)
+            growths **= min(math.log(room) / math.log(growths.prod()), 1)
+            growth = float(shares @ growths**-2) ** -0.5
+        counts, earlier_order = counts * growths, trial.policy.first_order
+        precision = max(_FIRST_PRECISION * _FIRST_NODES**2 / counts.prod(), _LAST_PRECISION)
+        scale = min(abs(trial.cost) / weight, _controllable_cost(problem), _NOISE * problem.order_tolerance / precision)
+        trial = _solve_on(problem, _nodes(placers, counts, trial), precision, scale + _LEAST_SCALE * turnover)
         costs.append(trial.cost)
         work += trial.evaluations
 
@@ -98,32 +125,46 @@ def _controllable_cost(problem: WrongProductHorizon) -> float:
     return float((rate * _high_demand(problem)).sum()) or math.inf
 
 
-def _growth(problem: WrongProductHorizon, trial: GridSolution, grids: int, error: float, allowed: float) -> float:
-    """By how much the next grid should grow to be the last."""
-    if grids == 2 and problem.has_kinks:
-        return _MOST_GROWTH
-    if grids == 2 and not problem.has_large_lots:
-        # The first grid is not adapted, so its distance from the second says little about the third.
-        interpolation = sum(errors.sum() for errors in trial.errors)
-        return min(1.05 * math.sqrt(1 + 1.5 * interpolation / allowed), _MOST_SMOOTH_GROWTH)
-    return min(1.2 * math.sqrt(error / allowed), _MOST_GROWTH)
+def _growths_for_cost(problem: WrongProductHorizon, shares: Floats, excess: float) -> Floats:
+    """By how much each axis should grow to divide the error by `excess`.
 
-
-def _nodes(placers: list[NodePlacer], count: float, earlier: GridSolution | None) -> list[Floats]:
-    counts = [round(count)] * 2 + [round(_LEVELS_PER_STOCK * count)] * 2
-    known = zip(earlier.nodes, earlier.errors, strict=True) if earlier else [()] * 4
-    return [placer.nodes(own, *found) for placer, own, found in zip(placers, counts, known, strict=True)]
-
-
-def _error(
-    problem: WrongProductHorizon, placers: list[NodePlacer], trial: GridSolution, costs: list[float], growth: float
-) -> float:
-    """The larger of two estimates that fail in different ways: Richardson's, and the interpolation error on one grid.
-
-    An error that goes with the step to the power `p` is `change / (growth^p - 1)`. The other factors are margins.
+    The nodes are fewest when both axes are left with the same error, and one product often causes nearly all of it.
     """
-    interpolation = sum(map(NodePlacer.total_error, placers, trial.nodes, trial.errors))
-    change = abs(costs[-1] - costs[-2])
+    power = _KINKED_POWER if problem.has_kinks else 2.0
+    wanted = np.clip(1.1 * (2 * shares * excess) ** (1 / power), 1, _MOST_GROWTH)
+    least = _LEAST_GROWTH ** (2 * np.sqrt(shares) / np.sqrt(shares).sum())
+    return np.asarray(wanted if wanted.prod() > least.prod() else least)
+
+
+def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, change: Floats) -> Floats:
+    """By how much each axis should grow for its own order, which a right cost does not prove right.
+
+    An order is in doubt if the last grid changed it, or if its lots leave teeth in the cost that few nodes would miss.
+    """
+    limits, sd = problem.items.limits, problem.demand_sd
+    settled = np.maximum(_SETTLED_IN_SDS * sd, limits.pack)
+    moving = (np.abs(change[:, 0]) > settled * (1 + ON_NODE)) & (settled > 0) & (counts < _MOST_FOR_AN_ORDER)
+    toothed = limits.smallest_order > np.maximum(_SHARP_LOT * sd, 0.02 * problem.mean_demand)
+    lacking = toothed * np.where(sd > 0, 2, 1) * _FOR_TEETH / counts
+    return np.where(lacking > 1, np.maximum(1.01 * lacking, _LEAST_GROWTH), np.where(moving, _FOR_A_CHANGE, 1.0))
+
+
+def _nodes(placers: list[NodePlacer], counts: Floats, earlier: GridSolution | None) -> list[Floats]:
+    sizes = np.rint([*counts, *_LEVELS_PER_STOCK * counts]).astype(int).tolist()
+    known = zip(earlier.nodes, earlier.errors, strict=True) if earlier else [()] * 4
+    return [placer.nodes(own, *found) for placer, own, found in zip(placers, sizes, known, strict=True)]
+
+
+def _errors(
+    problem: WrongProductHorizon, placers: list[NodePlacer], trial: GridSolution, costs: list[float], growth: float
+) -> tuple[Floats, float, float]:
+    """Two estimates that fail in different ways, and what both miss.
+
+    One is the interpolation error within a grid, for each product. The other is Richardson's, between grids: an error
+    that goes with the step to the power `p` is `change / (growth^p - 1)`. The other factors are margins.
+    """
+    interpolation = np.reshape([*map(NodePlacer.total_error, placers, trial.nodes, trial.errors)], (2, 2)).sum(axis=0)
+    change = float(np.ptp(costs[-2:]))
     if problem.has_kinks or len(costs) < 3:
         # At a kink the error falls only with the step and not with its square, and unevenly.
         change = max(1.2 * change / (growth - 1), 0.1 * np.ptp(costs[-3:]))
@@ -132,10 +173,9 @@ def _error(
     # Coarser grids overstate a cost as a rule, so one that gave less has probably seen something that this one missed.
     change = max(change, costs[-1] - min(costs[2:], default=np.inf))
     # Under sparse demand a pack leaves a saw-tooth in the cost, of which the nodes catch only a part.
-    margin = 3.0 if problem.has_kinks and problem.is_multimodal else 1.5
+    margin = 3.0 if problem.has_kinks and problem.has_coarse_orders else 1.5
     unseen = _UNSEEN_KINKS * abs(costs[-1]) * (problem.has_kinks or problem.has_large_lots or problem.has_narrow_demand)
-    searches = trial.tolerance * total_weight(problem.discount, problem.periods)
-    return max(change, margin * interpolation) + unseen + searches
+    return margin * interpolation, change, unseen + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 
 def _solve_on(problem: WrongProductHorizon, nodes: list[Floats], precision: float, scale: float) -> GridSolution:
@@ -143,7 +183,7 @@ def _solve_on(problem: WrongProductHorizon, nodes: list[Floats], precision: floa
     stocks = GridAxis(nodes[0]), GridAxis(nodes[1])
     shape, stock = (nodes[0].size, nodes[1].size), node_pairs(stocks)
     products = ProductStage.of(problem, 0, nodes[2], nodes[0]), ProductStage.of(problem, 1, nodes[3], nodes[1])
-    search = OrderSearch(problem, stock, precision, scale, shape)
+    search = OrderSearch(problem, stocks, precision, scale)
     stage, later = Stage(problem, products, None), []
     for _ in range(problem.periods - 1):
         order, value = search.best(stage.level_costs())

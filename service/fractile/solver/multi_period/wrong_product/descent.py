@@ -4,29 +4,18 @@ The cost has ridges where either order or their sum is constant, so those are th
 a length of its own: one product may be a thousand times the other, and a ridge is long but narrow.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints, clip, rows_where
+from fractile.solver.arrays import Floats, Ints, rows_where
 from fractile.solver.multi_period.interpolation import GridFunction
-from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.multi_period.tolerances import ROUNDING
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 
-# The mean cost of orders at stocks. Both have the product on their first axis.
-OrderCost = Callable[[Floats, Floats], Floats]
-Range = tuple[float, float]
-Box = tuple[Range, Range]
-
-_DIRECTIONS = np.array([[1.0, 0.0, 1.0], [0.0, 1.0, -1.0]])
-_MOST_ROUNDS = 100
-_SHRINK, _GROWTH = 0.2, 3.0
-# A search is given up once its gain in a round is falling, and is below this share of its gap to the best cost known.
-_TOO_SLOW = 0.02
-# Arrays of this many elements stay in the processor's cache.
-_BLOCK = 16_000
+# Shaped (2 products, forwards and back, 3 directions, 1).
+_MOVES = np.array([[1.0, 0.0, 1.0], [0.0, 1.0, -1.0]])[:, None, :, None] * np.array([1.0, -1.0])[:, None, None]
+_SHRINK, _GROWTH = 0.25, 3.0
 # A round takes as long to set up as it takes to price this many orders.
 _OVERHEAD = 1200
 # A step is taken only if it gains this share of the tolerance.
@@ -35,95 +24,69 @@ _LEAST_GAIN = 0.05
 _LEAST_STEP_SHARE, _LEAST_STEP = 1e-3, 1e-9
 
 
-def feasible_boxes(items: ItemPair, costs: GridFunction) -> list[Box]:
-    """The unbroken ranges of both orders, as far as a table reaches. A minimum sets zero apart from the rest."""
-    limits, reach = items.limits, np.full(2, max(np.ptp(axis.nodes) for axis in costs.axes))
-    highs = np.minimum(limits.high, limits.low + limits.pack + limits.round_nearest(reach))
-    ends = zip(limits.low.tolist(), highs.tolist(), limits.has_gap, strict=True)
-    first, second = ([(low, high), (0.0, 0.0)] if gap else [(0.0, high)] for low, high, gap in ends)
-    return list(product(first, second))
-
-
-def first_steps(size: Floats) -> Floats:
-    """Step lengths shaped (3 directions, stocks), from a `size` shaped (2, stocks)."""
-    size = size + _LEAST_STEP_SHARE * size.max(axis=0) + _LEAST_STEP
+def first_steps(order: Floats, stride: float) -> Floats:
+    """Step lengths shaped (3 directions, stocks), as the share `stride` of orders shaped (2, stocks)."""
+    size = stride * (order + _LEAST_STEP_SHARE * order.max(axis=0)) + _LEAST_STEP
     return np.array([size[0], size[1], size.min(axis=0)])
 
 
-def in_blocks(cost: OrderCost, stock: Floats, orders: Floats) -> Floats:
-    """The cost of several orders, shaped (2, orders, stocks), at each pair of stocks."""
-    width = max(_BLOCK // orders.shape[1], 1)
-    blocks = (slice(start, start + width) for start in range(0, stock.shape[1], width))
-    return np.concatenate([cost(stock[:, block], orders[:, :, block]) for block in blocks], axis=1)
-
-
 @dataclass
-class CompassSearch:
-    """Orders within one box, shaped (2, stocks), and the lengths of their next steps, shaped (3 directions, stocks)."""
+class Descent:
+    """Feasible orders and their stocks, shaped (2, searches), with their `value` and their next `steps`.
 
-    items: ItemPair
-    box: Box
-    order: Floats
-    steps: Floats
-    evaluations: int = 0
-
-    def run(self, cost: OrderCost, stock: Floats, value: Floats, rows: Ints, tolerance: Floats, rival: Floats) -> None:
-        """Improve `order` and `value` at `rows`, until within `tolerance` of the least or sure not to beat `rival`."""
-        fixed = [low == high for low, high in self.box]
-        open_ways = rows_where(~_DIRECTIONS[fixed].any(axis=0))
-        directions = _DIRECTIONS[:, open_ways]
-        # A step is at least a pack of each product that it changes.
-        shortest = (np.abs(directions) * self.items.limits.pack[:, None]).max(axis=0)[:, None]
-        gained, last_gain = np.zeros((open_ways.size, rows.size), np.bool_), np.zeros(rows.size)
-        for _ in range(_MOST_ROUNDS if open_ways.size else 0):
-            if not rows.size:
-                return
-            steps, here = np.maximum(self.steps[open_ways[:, None], rows], shortest), value[rows]
-            change = self.items.limits.round_nearest((directions[:, :, None] * steps).T).T
-            wanted = self.order[:, None, rows] + np.concatenate([change, -change], axis=1)
-            tried = np.array([clip(own, *limits) for own, limits in zip(wanted, self.box, strict=True)])
-            costs = in_blocks(cost, stock[:, rows], tried)
-            self.evaluations += costs.size + _OVERHEAD
-            ahead, back = (costs - here).reshape(2, *steps.shape)
-            noise = ROUNDING * np.abs(here)
-            gains = np.minimum(ahead, back) < -_LEAST_GAIN * tolerance[rows] - noise
-            improved = gains.any(axis=0)
-            moved = rows_where(improved)
-            choice = costs[:, moved].argmin(axis=0)
-            self.order[:, rows[moved]], value[rows[moved]] = tried[:, choice, moved], costs[choice, moved]
-            # A convex cost falls no further within a step of a point than it rises on the opposite side, if the
-            # box has left room for one.
-            two_sided = (tried == wanted).reshape(4, *steps.shape).all(axis=0)
-            enough = np.maximum(2 * tolerance[rows], two_sided * np.maximum(here - rival[rows], 0) / 2) + noise
-            too_long = ~gains & (np.maximum(ahead, back) > enough) & (steps > shortest)
-            # A step that keeps gaining grows even if another gains more, or a long way would take too many rounds.
-            again = gains & gained
-            self.steps[open_ways[:, None], rows] = steps * np.where(too_long, _SHRINK, 1.0 + (_GROWTH - 1) * again)
-            gain = here - value[rows]
-            fading = improved & (gain < np.minimum(last_gain, _TOO_SLOW * (here - rival[rows])))
-            going = (improved | too_long.any(axis=0)) & ~fading
-            rows, gained, last_gain = rows[going], gains[:, going], np.where(improved, gain, last_gain)[going]
-
-
-def descend(
-    items: ItemPair,
-    boxes: list[Box],
-    cost: OrderCost,
-    stock: Floats,
-    order: Floats,
-    value: Floats,
-    tolerance: Floats,
-    rival: Floats,
-    stride: float = 0.03,
-) -> int:
-    """Improve feasible orders and their `value` in place, each within its own box. Returns the orders priced.
-
-    The first steps are the share `stride` of the orders. An order whose value is infinite is left alone.
+    A minimum sets zero apart from the other orders, and no step crosses that gap.
     """
-    evaluations = 0
-    for first, second in boxes:
-        rows = rows_where((clip(order[0], *first) == order[0]) & (clip(order[1], *second) == order[1]))
-        descent = CompassSearch(items, (first, second), order, first_steps(stride * (order + order[::-1] / 3)))
-        descent.run(cost, stock, value, rows[np.isfinite(value[rows])], tolerance, rival)
-        evaluations += descent.evaluations
-    return evaluations
+
+    problem: WrongProductHorizon
+    costs: GridFunction
+    stock: Floats
+    order: Floats
+    value: Floats
+    steps: Floats
+
+    def run(self, tolerance: Floats, rounds: int, rival: Floats | None = None) -> int:
+        """Improve in place, until within `tolerance` of the least or sure not to beat `rival`. Returns the work."""
+        limits, work = self.problem.items.limits, 0
+        gap = limits.has_gap[:, None]
+        stuck = gap & (self.order == 0)
+        # Past the table the cost is a straight line, which may fall by a rounding error for ever.
+        most = np.minimum(limits.high, limits.low + limits.pack + limits.round_nearest(self._reach))
+        low, high = np.where(stuck, 0.0, gap * limits.low[:, None]), np.where(stuck, 0.0, most[:, None])
+        # A step is at least a pack of each product that it changes.
+        shortest = np.append(limits.pack, limits.pack.max())[:, None]
+        rows: Ints = rows_where((low < high).any(axis=0))
+        gained = np.zeros((3, rows.size), np.bool_)
+        for _ in range(rounds):
+            if not rows.size:
+                break
+            steps, here, allowed = np.maximum(self.steps.take(rows, 1), shortest), self.value[rows], tolerance[rows]
+            wanted = _MOVES * steps
+            for own, pack in zip(wanted, limits.pack.tolist(), strict=True):
+                if pack:
+                    own[:] = np.rint(own / pack) * pack
+            wanted += self.order.take(rows, 1)[:, None, None]
+            tried = np.minimum(np.maximum(wanted, low.take(rows, 1)[:, None, None]), high.take(rows, 1)[:, None, None])
+            flat = tried.reshape(2, 6, -1)
+            prices = self.problem.cost(self.costs, self.stock.take(rows, 1), flat)
+            work += prices.size + _OVERHEAD
+            ahead, back = (prices - here).reshape(2, 3, -1)
+            noise = ROUNDING * np.abs(here)
+            gains = np.minimum(ahead, back) < -_LEAST_GAIN * allowed - noise
+            moved = rows_where(gains.any(axis=0))
+            choice = prices.take(moved, 1).argmin(axis=0)
+            self.order[:, rows[moved]], self.value[rows[moved]] = flat[:, choice, moved], prices[choice, moved]
+            # A convex cost falls no further within a step of a point than it rises on the opposite side.
+            rise, enough = np.maximum(ahead, back), 2 * allowed + noise
+            too_long = ~gains & (rise > enough) & (steps > shortest)
+            # A step that keeps gaining grows even if another gains more, or a long way would take too many rounds.
+            self.steps[:, rows] = steps * np.where(too_long, _SHRINK, np.where(gains & gained, _GROWTH, 1.0))
+            going = (gains | too_long).any(axis=0)
+            if rival is not None:
+                hope = np.where(gains, 2 * np.maximum(rise, -np.minimum(ahead, back)), too_long * rise / 2).sum(axis=0)
+                going &= here - hope < rival[rows]
+            rows, gained = rows[going], gains[:, going]
+        return work
+
+    @property
+    def _reach(self) -> Floats:
+        return np.full(2, max(axis.nodes[-1] - axis.nodes[0] for axis in self.costs.axes))

@@ -9,7 +9,7 @@ Everything here is in steps of the lattice.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +20,8 @@ from fractile.solver.arrays import Floats, Ints
 from fractile.solver.multi_period.wrong_product.problem import CorrectionRule
 
 Shape = tuple[int, int]
+# A cost and a fee of this size each still fit a 64-bit integer, and stay below the mark for no order yet.
+_LARGEST_WHOLE, _UNREACHED = 2.0**61, np.iinfo(np.int64).max
 
 
 class SplitsOfTotal(NamedTuple):
@@ -62,21 +64,6 @@ class FeasibleOrders:
         return totals
 
 
-class _Cheapest:
-    """The least of the values offered at each pair of stocks, and the label of the first offer to reach it."""
-
-    def __init__(self, value: Floats, label: Ints) -> None:
-        self.value, self.label = value, label
-
-    @classmethod
-    def empty(cls, shape: Sequence[int]) -> "_Cheapest":
-        return cls(np.full(shape, np.inf), np.zeros(shape, np.intp))
-
-    def offer(self, value: Floats, label: Ints | int) -> None:
-        np.copyto(self.label, label, where=value < self.value)
-        np.minimum(self.value, value, out=self.value)
-
-
 def work_of(totals: Sequence[SplitsOfTotal], shape: Shape) -> float:
     """The elements that `best_orders` compares for one rule. An array operation's overhead counts as 3000 of them."""
     most = totals[-1].size
@@ -88,19 +75,26 @@ def work_of(totals: Sequence[SplitsOfTotal], shape: Shape) -> float:
 
 def best_orders(
     costs: Floats, shape: Shape, feasible: FeasibleOrders, totals: list[SplitsOfTotal], rules: list[CorrectionRule]
-) -> tuple[Ints, Floats]:
-    """The best order, shaped (2, *shape), and its expected level cost, shaped `shape`, at each pair of stocks.
+) -> Ints:
+    """The best order at each pair of stocks, shaped (2, *shape). Of equals, the one with the smallest total.
 
     `costs` starts at the same corner as the stocks, and reaches further by the largest total.
     """
-    # One label holds both the total and the difference of the two orders, as digits in base `2 * base`.
-    best, base = _Cheapest.empty(shape), totals[-1].size + 1
+    # Costs become whole numbers whose last digits name the levels ordered up to, so a minimum carries its own
+    # argument. That leaves a cost eleven digits or more, and is three times as quick as keeping a second table.
+    height, width = costs.shape
+    names = np.add.outer(np.arange(height) * width, np.arange(width) * (width + 1))
+    unit, spread = (height + width) * width, float(np.ptp(costs)) or 1.0
+    scale = _LARGEST_WHOLE / unit / spread
+    scaled, best = (costs - costs.min()) * scale, np.full(shape, _UNREACHED)
     for rule in rules:
-        for size, value, lead in _by_total(costs, shape, feasible, totals, rule):
-            best.offer(value, lead + (size * 2 + 1) * base)
-    sizes, leads = np.divmod(best.label, 2 * base)
-    first = (sizes + leads - base) // 2
-    return np.array([first, sizes - first]), best.value
+        if rule.fee <= spread:
+            tables = [(weight * scaled).astype(np.int64) * unit for weight in rule.weights]
+            tables[0] += names
+            tables[1] += round(rule.fee * scale) * unit
+            _lower_by_total(best, tables, feasible.stride, totals)
+    both, second = np.divmod(best % unit, width)
+    return np.array([both - second, second]) - np.indices(shape)
 
 
 def _widened(shape: Shape, most: int, total: SplitsOfTotal) -> Shape:
@@ -109,39 +103,37 @@ def _widened(shape: Shape, most: int, total: SplitsOfTotal) -> Shape:
     return shape[0] + margin, shape[1] + margin
 
 
-def _by_total(
-    costs: Floats, shape: Shape, feasible: FeasibleOrders, totals: list[SplitsOfTotal], rule: CorrectionRule
-) -> Iterator[tuple[int, Floats, Ints]]:
-    """Each total, its cost at the best split, and by how much the first order then exceeds the second."""
-    right, first_wrong, second_wrong, swapped = (weight * costs for weight in rule.weights)
-    first_wrong += rule.fee
-    stride, most = feasible.stride, totals[-1].size
+def _lower_by_total(best: Ints, tables: list[Ints], stride: int, totals: list[SplitsOfTotal]) -> None:
+    """Lower `best` to the cost of each total at its best split. `tables` are the four outcomes' weighted costs."""
+    right, first_wrong, second_wrong, swapped = tables
+    shape, most = (best.shape[0], best.shape[1]), totals[-1].size
     inherited_later = {total.size - 2 * stride for total in totals if total.inherits}
-    kept: dict[int, _Cheapest] = {}
+    kept: dict[int, Ints] = {}
+    scratch, value = np.empty(right.size, np.int64), np.empty(shape, np.int64)
 
-    def offer(best: _Cheapest, size: int, parts: list[int]) -> None:
+    def offer(least: Ints, size: int, parts: list[int]) -> None:
+        own = scratch[: least.size].reshape(least.shape)
         for part in parts:
-            value = _window(right, part, size - part, best.value.shape)
-            best.offer(value + _window(swapped, size - part, part, value.shape), 2 * part - size)
+            np.add(_window(right, part, size - part, own.shape), _window(swapped, size - part, part, own.shape), own)
+            np.minimum(least, own, out=least)
 
     for total in totals:
         size = total.size
         if total.inherits:
-            earlier = kept.pop(size - 2 * stride)
-            best = _Cheapest(earlier.value[stride:, stride:], earlier.label[stride:, stride:])
+            split = kept.pop(size - 2 * stride)[stride:, stride:]
         else:
-            best = _Cheapest.empty(_widened(shape, most, total) if size in inherited_later else shape)
-        offer(best, size, total.inner)
+            split = np.full(_widened(shape, most, total) if size in inherited_later else shape, _UNREACHED)
+        offer(split, size, total.inner)
         if size in inherited_later:
-            kept[size] = best
-        own = _Cheapest(_window(best.value, 0, 0, shape), _window(best.label, 0, 0, shape))
+            kept[size] = split
+        split = _window(split, 0, 0, shape)
         if total.outer:
-            own = _Cheapest(own.value.copy(), own.label.copy())
-            offer(own, size, total.outer)
-        value = _window(first_wrong, 0, size, shape) + _window(second_wrong, size, 0, shape)
-        value += own.value
-        yield size, value, own.label
+            split = split.copy()
+            offer(split, size, total.outer)
+        np.add(_window(first_wrong, 0, size, shape), _window(second_wrong, size, 0, shape), value)
+        value += split
+        np.minimum(best, value, out=best)
 
 
-def _window(table: "np.ndarray", row: int, column: int, shape: Sequence[int]) -> "np.ndarray":
+def _window(table: Ints, row: int, column: int, shape: Sequence[int]) -> Ints:
     return table[row : row + shape[0], column : column + shape[1]]

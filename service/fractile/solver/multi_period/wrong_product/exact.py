@@ -17,8 +17,8 @@ from fractile.solver.multi_period.demand import on_lattice, span
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction, node_pairs
 from fractile.solver.multi_period.lattice import common_step, step_of
 from fractile.solver.multi_period.plan import total_weight
-from fractile.solver.multi_period.wrong_product.enumeration import FeasibleOrders, best_orders, work_of
-from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
+from fractile.solver.multi_period.wrong_product.enumeration import FeasibleOrders, SplitsOfTotal, best_orders, work_of
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
 from fractile.solver.multi_period.wrong_product.recursion import PeriodOrders, WrongProductPlan, WrongProductPolicy
 from fractile.solver.multi_period.wrong_product.stage import Stage
 from fractile.solver.numerics import ties
@@ -26,6 +26,8 @@ from fractile.solver.problem import ACCURACY
 
 # Chances below this count as none. What they could add to the cost is far below its ninth digit.
 _RARE = 1e-10
+# The narrowest grid leaves out chances below this. One is tried if it has at most this share of the next one's nodes.
+_UNLIKELY, _WORTH_A_TRY = 1e-7, 0.7
 # Tails dropped from one period's demand and from a sum of periods: so far below `_RARE` that they cannot add up to it.
 _DEMAND_TAIL, _SUM_TAIL = 1e-14, 1e-18
 # The work is estimated at levels that run out with this probability.
@@ -49,6 +51,10 @@ class StockBounds:
     low: Ints
     high: Ints
     ample: Ints
+
+    @property
+    def cells(self) -> float:
+        return float(np.prod(self.high - self.low + 1.0, axis=1).sum())
 
     def shape(self, period: int) -> tuple[int, int]:
         rows, columns = (self.high[period] - self.low[period] + 1).tolist()
@@ -93,10 +99,11 @@ def _order_range(limits: OrderLimits, index: int, step: float) -> range:
 
 
 def _bounds_to_try(problem: WrongProductHorizon, step: float) -> list[StockBounds]:
-    """The bounds to try: narrow ones, if they halve the nodes, and then those that hold every reachable stock."""
+    """Narrow bounds, each with far fewer nodes than the next, and then those that hold every reachable stock."""
     periods, lead = problem.periods, problem.lead_time
     opening = problem.opening_stock[:, 0] / step
-    most, least, depth = np.array([_cumulative_demand(problem, index, step) for index in (0, 1)]).transpose(1, 2, 0)
+    by_product = np.array([_cumulative_demand(problem, index, step) for index in (0, 1)])
+    most, least, depth, likely_depth = by_product.transpose(1, 2, 0)
     empty = np.floor(-opening).astype(np.intp)
     ample = most[lead + periods : lead : -1] + empty + 1
     low = np.tile(np.rint(-opening).astype(np.intp), (periods, 1)) if problem.lost_sales else -most[:periods] - 1
@@ -106,37 +113,45 @@ def _bounds_to_try(problem: WrongProductHorizon, step: float) -> list[StockBound
     low[0] = high[0] = 0
     full = StockBounds(low, high, ample)
     lots = problem.items.limits.smallest_order.sum() / step
-    # When one product's orders go wrong several times in a row, they pile up as stock of the other. With backorders
-    # the pile grows faster, since each order also makes up for the backlog.
-    misdelivered = (0.6 if problem.lost_sales else 1.5) * depth[-1].sum()
-    pile_up = math.ceil(2 * lots + misdelivered + np.maximum(-opening, 0).sum()) - least[1]
-    narrow_low = np.maximum(low, np.minimum(empty, 0) - depth[-1] - math.ceil(lots))
-    narrow = StockBounds(narrow_low, np.minimum(high, np.maximum(empty + most[lead + 1], 0) + pile_up), ample)
-    cells = [np.prod(each.high - each.low + 1.0, axis=1).sum() for each in (narrow, full)]
-    return [narrow, full] if cells[0] < 0.5 * cells[1] else [full]
+    covered = np.array([span(demand, _USUAL_STOCKOUT) for demand in problem.protection_demand]).T / step - opening
+    tried = [full]
+    # From no stock, with all but the rarest pile-ups; or from the usual levels, with those that could show in the cost.
+    for bottom, top, deep in (empty, empty + most[lead + 1], depth), (*covered, likely_depth):
+        # When one product's orders go wrong several times in a row, they pile up as stock of the other. With
+        # backorders the pile grows faster, since each order also makes up for the backlog.
+        misdelivered = (0.6 if problem.lost_sales else 1.5) * deep[-1].sum()
+        pile_up = 2 * lots + misdelivered + np.maximum(-opening, 0).sum() - least[1]
+        narrow_low = np.maximum(low, np.floor(np.minimum(bottom, 0) - deep[-1] - lots).astype(np.intp))
+        narrow_high = np.minimum(high, np.ceil(np.maximum(top, 0) + pile_up).astype(np.intp))
+        narrow = StockBounds(narrow_low, narrow_high, ample)
+        if narrow.cells < _WORTH_A_TRY * tried[0].cells:
+            tried.insert(0, narrow)
+    return tried
 
 
 def _cumulative_demand(problem: WrongProductHorizon, index: int, step: float) -> list[list[int]]:
-    """Three lists, in steps, with an entry for each number of periods from 0.
+    """Four lists, in steps, with an entry for each number of periods from 0.
 
-    They are the most total demand, the least, and the most that can build up while every delivery goes wrong.
+    They are the most total demand, the least, and the most that can build up while every delivery goes wrong: but
+    for `_RARE` chances, and but for `_UNLIKELY` ones.
     """
     low, high = span(problem.demands[index], _DEMAND_TAIL)
     start, masses = on_lattice(problem.demands[index], step, round(low / step), round(high / step))
     goes_wrong = problem.probabilities[1 + index]
     total, first = np.ones(1), 0
-    most, least, depth = [0], [0], [0]
+    most, least, depth, likely_depth = [0], [0], [0], [0]
     for count in range(1, problem.periods + problem.lead_time + 1):
         total = np.convolve(total, masses)
         above = np.cumsum(total[::-1])[::-1]
         first += start
         most.append(max(first + int(np.count_nonzero(above > _RARE)) - 1, most[-1]))
         least.append(min(first, 0))
-        likely = int(np.count_nonzero(above * goes_wrong ** (count - 1) > _RARE))
-        depth.append(max(first + likely - 1 if likely else 0, depth[-1]))
+        for depths, chance in (depth, _RARE), (likely_depth, _UNLIKELY):
+            reached = int(np.count_nonzero(above * goes_wrong ** (count - 1) > chance))
+            depths.append(max(first + reached - 1 if reached else 0, depths[-1]))
         begin, end = np.count_nonzero(np.cumsum(total) < _SUM_TAIL), np.count_nonzero(above > _SUM_TAIL)
         total, first = total[begin:end], first + int(begin)
-    return [most, least, depth]
+    return [most, least, depth, likely_depth]
 
 
 def _mass_at_edges(mass: Floats, bounds: StockBounds, period: int, problem: WrongProductHorizon) -> float:
@@ -181,6 +196,7 @@ def _solve_in(
 
     cost_to_go: GridFunction | None = None
     later: list[PeriodOrders] = []
+    known: list[SplitsOfTotal] = []
     work = 0.0
     for period in reversed(range(problem.periods)):
         low, shape = bounds.low[period], bounds.shape(period)
@@ -191,16 +207,22 @@ def _solve_in(
         size = _largest_total(feasible, np.zeros(2, np.intp), rising)
         if size > 2 * _MOST_STEPS:
             return None
-        totals = feasible.totals(int(size))
+        if not known or known[-1].size < size:
+            known = feasible.totals(int(size))
+        totals = [total for total in known if total.size <= size]
         work += work_of(totals, shape) * len(problem.rules)
         if work > 2 * _MOST_WORK:
             return None
         stage = Stage.at_levels(problem, nodes(period, bounds.high[period] + totals[-1].size + 1), cost_to_go)
         if period == 0:
             return WrongProductPolicy(problem, _first_order(stage, step, feasible, totals[-1].size), stage, later[::-1])
-        orders, value = best_orders(stage.level_costs().values, shape, feasible, totals, problem.rules)
-        first, second = map(GridAxis, nodes(period, bounds.high[period]))
-        later.append(PeriodOrders(stage, (first, second), orders.astype(np.float64) * step))
+        costs, (first, second) = stage.level_costs(), map(GridAxis, nodes(period, bounds.high[period]))
+        orders = best_orders(costs.values, shape, feasible, totals, problem.rules)
+        later.append(PeriodOrders(stage, (first, second), orders * step))
+        kept = np.array([costs.values[levels] for levels in levels_after(np.indices(shape), orders)])
+        value = np.tensordot(
+            problem.probabilities, np.where(problem.corrects(kept, kept[0]), kept[0] + (problem.fee or 0), kept), 1
+        )
         value -= problem.purchase_value(node_pairs((first, second))).reshape(shape)
         cost_to_go = GridFunction((first, second), value)
     return None

@@ -1,24 +1,25 @@
 """The order to place today. There is one pair of stocks to search, so the search can be thorough and off the grid."""
 
-from functools import partial
-
 import numpy as np
 
 from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.interpolation import GridFunction
-from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
+from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
-from fractile.solver.multi_period.wrong_product.search import FULL_PRECISION, OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
 # A scan tries this many orders of each product, and a search starts from the cheapest few pairs.
-_SCAN_POINTS, _STARTS = 60, 12
+_SCAN_POINTS, _STARTS = 50, 8
+# Its first steps are this share of the order.
+_STRIDE, _ROUNDS = 0.02, 100
 # The shares of an order that are tried in its place where the cost is flat.
 _TRIMS = np.append(0.8 ** np.arange(25), 0)
 # Nodes are added twice around the levels that the order leads to, across these many cells on either side.
 _ZOOM, _ZOOM_WIDTHS = np.linspace(-1, 1, 17), (1.5, 0.2)
 # An order below this share of the other is a search's residue, and may be rounded to zero.
 _RESIDUE = 1e-4
+# Rounding moves an order by no more than this many sds of its demand.
+_ROUNDED_SDS = 0.02
 # Rounding an order may cost this share of its value, so that it is rounded even where the tolerance is zero.
 _ROUNDING_COST = 1e-8
 # Nodes closer than these shares of their value and of the axis are one node: the slope between them would be noise.
@@ -32,30 +33,45 @@ def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
     """
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
     tolerance = min(tolerance, problem.order_tolerance)
-    order = OrderSearch(problem, stock, FULL_PRECISION, 0.0).best(costs)[0]
-    order = _descend(problem, costs, np.hstack([order, _scan(problem, costs, order)]), tolerance / 10)
+    order = best_order_at(problem, costs, stock, tolerance / 10)
     for width in _ZOOM_WIDTHS:
         costs = _stage_around(stage, order, width * _ZOOM).level_costs()
-        order = _descend(problem, costs, order, tolerance / 1000)
+        order = _descend(problem, costs, stock, order, tolerance / 1000)
     order = _rounded(problem, costs, _trimmed(problem, costs, order, tolerance / 2), tolerance / 100)
     return order, _stage_around(stage, order, np.zeros(1))
 
 
-def _scan(problem: WrongProductHorizon, costs: GridFunction, found: Floats) -> Floats:
-    """The cheapest of many orders, up to well past the one `found`."""
-    most = 1.5 * found[:, 0] + 0.5 * found.sum() + 2 * problem.items.limits.smallest_order
-    options = problem.items.nearest_feasible(np.array([np.linspace(0, own, _SCAN_POINTS) for own in most]))
-    orders = np.array(np.meshgrid(*map(np.unique, options))).reshape(2, -1)
-    return orders[:, np.argsort(problem.cost(costs, problem.opening_stock, orders), kind="stable")[:_STARTS]]
+def best_order_at(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, tolerance: float) -> Floats:
+    """The best order from one pair of stocks. Both are shaped (2, 1)."""
+    cheapest = np.unravel_index(costs.values.argmin(), costs.values.shape)
+    wanted = np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)]) - stock
+    order = problem.items.nearest_feasible(wanted)
+    # A wide scan, in case one product is best ordered as the other, and then one around what that finds.
+    for most in np.full((2, 1), np.maximum(wanted, 0).sum()), None:
+        starts = _valleys(problem, costs, stock, problem.reach(order if most is None else most)[:, 0])
+        order = _descend(problem, costs, stock, np.hstack([order, starts]), tolerance)
+    return order
 
 
-def _descend(problem: WrongProductHorizon, costs: GridFunction, starts: Floats, tolerance: float) -> Floats:
-    order, count = starts.copy(), starts.shape[1]
-    stock, cost = problem.opening_stock.repeat(count, axis=1), partial(problem.cost, costs)
-    value = cost(stock, order)
-    boxes, tolerances = feasible_boxes(problem.items, costs), np.full(count, tolerance)
-    descend(problem.items, boxes, cost, stock, order, value, tolerances, np.full(count, np.inf))
-    return order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
+def _valleys(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, most: Floats) -> Floats:
+    """The cheapest few local minima among many orders up to `most`."""
+    options = problem.items.nearest_feasible(np.linspace(0, most, _SCAN_POINTS).T)
+    orders = np.array(np.meshgrid(*map(np.unique, options)))
+    prices = problem.cost(costs, stock, orders)
+    around = np.pad(prices, 1, constant_values=np.inf)
+    lowest = prices <= np.minimum.reduce([around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]])
+    cheapest = np.argsort(prices, axis=None, kind="stable")
+    return orders.reshape(2, -1)[:, np.union1d(cheapest[:_STARTS], cheapest[lowest.ravel()[cheapest]][:_STARTS])]
+
+
+def _descend(
+    problem: WrongProductHorizon, costs: GridFunction, stock: Floats, starts: Floats, tolerance: float
+) -> Floats:
+    stock = stock.repeat(starts.shape[1], axis=1)
+    value = problem.cost(costs, stock, starts)
+    descent = Descent(problem, costs, stock, starts.copy(), value, first_steps(starts, _STRIDE))
+    descent.run(np.full(value.size, tolerance), _ROUNDS, np.full(value.size, value.min() + tolerance))
+    return descent.order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
 def _trimmed(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
@@ -67,10 +83,14 @@ def _trimmed(problem: WrongProductHorizon, costs: GridFunction, order: Floats, t
 
 def _rounded(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
-    options = [
-        np.where(order > _RESIDUE * order.max(), round_significant(order, digits), 0.0) for digits in (3, 4, 5, 6)
-    ]
-    orders = problem.items.nearest_feasible(np.hstack([*options, order]))
+    size = (np.abs(problem.mean_demand) + problem.demand_sd)[:, None]
+    slack = np.where(size > 0, np.maximum(_ROUNDED_SDS * problem.demand_sd[:, None], _RESIDUE * size), np.inf)
+    options = np.hstack([round_significant(order, digits) for digits in (3, 4, 5, 6)] + [order])
+    options[(order <= np.minimum(_RESIDUE * order.max(), slack))[:, 0], :-1] = 0.0
+    # A product's cost can vanish beside the other's, so each order is also kept close in its own terms.
+    for digits in reversed(range(4)):
+        options[:, digits] = np.where(np.abs(options - order) <= slack, options, options[:, [digits + 1]])[:, digits]
+    orders = problem.items.nearest_feasible(options)
     value = problem.cost(costs, problem.opening_stock, orders)
     rounding = _ROUNDING_COST * problem.items.money_per_unit @ order[:, 0]
     return orders[:, [np.argmax(value <= value[-1] + tolerance + rounding)]]

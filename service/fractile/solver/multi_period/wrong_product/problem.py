@@ -1,6 +1,5 @@
 """The wrong-product problem over several periods, and what an order costs given the cost of the stocks it leads to."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -11,12 +10,13 @@ import numpy as np
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.distributions import DistributionArray
 from fractile.solver.multi_period.demand import atoms_if_few, total_over
+from fractile.solver.multi_period.interpolation import GridFunction
 from fractile.solver.multi_period.item_pair import ItemPair
 from fractile.solver.numerics import ties
 from fractile.solver.wrong_product import outcome_chances
 
-# `G`, as a function of both levels.
-LevelCost = Callable[[Floats, Floats], Floats]
+# Orders are priced this many at a time, so that the arrays stay in the processor's cache.
+_BLOCK = 3000
 # Demand with no more values than this leaves separate kinks in the cost.
 _FEW_ATOMS = 40
 # Demand is narrow if its coefficient of variation is below this.
@@ -31,11 +31,6 @@ class CorrectionRule:
 
     weights: Floats
     fee: float
-
-    def cost(self, level_cost: LevelCost, stock: Floats, order: Floats) -> Floats:
-        """The mean cost of orders under this rule."""
-        outcomes = zip(self.weights, levels_after(stock, order), strict=True)
-        return sum((weight * level_cost(*levels) for weight, levels in outcomes if weight), np.array(self.fee))
 
 
 @dataclass(frozen=True)
@@ -55,6 +50,11 @@ class WrongProductHorizon:
     def protection_demand(self) -> tuple[DistributionArray, DistributionArray]:
         """The demand over the protection interval: the lead time and one period more."""
         return total_over(self.demands[0], self.lead_time + 1), total_over(self.demands[1], self.lead_time + 1)
+
+    @cached_property
+    def mean_demand(self) -> Floats:
+        """Shaped (2,)."""
+        return np.concatenate([demand.mean for demand in self.demands])
 
     @cached_property
     def demand_sd(self) -> Floats:
@@ -81,9 +81,9 @@ class WrongProductHorizon:
     @cached_property
     def has_large_lots(self) -> bool:
         """Whether a pack or a minimum is so large that a period's demand does not smooth its steps out of the cost."""
-        limits, mean = self.items.limits, np.concatenate([demand.mean for demand in self.demands])
+        limits = self.items.limits
         lot = np.maximum(limits.low * limits.has_gap, limits.pack / 1.5)
-        return bool((lot > np.maximum(self.demand_sd, 0.02 * mean)).any())
+        return bool((lot > np.maximum(self.demand_sd, 0.02 * self.mean_demand)).any())
 
     @cached_property
     def has_kinks(self) -> bool:
@@ -97,11 +97,15 @@ class WrongProductHorizon:
         return any(demand.sd < NARROW * demand.mean for demand in self.demands)
 
     @cached_property
+    def has_coarse_orders(self) -> bool:
+        """Whether the smallest step of an order is large enough to show in the cost, or a fee makes the cost jump."""
+        return self.fee is not None or bool((self.items.limits.smallest_order > 0.1 * self.demand_sd).any())
+
+    @cached_property
     def is_multimodal(self) -> bool:
-        """Whether the cost of an order may have several local minima even once its corrections are settled."""
-        coarse = bool((self.items.limits.smallest_order > 0.1 * self.demand_sd).any())
-        sharp_recourse = self.fee is not None and (self.has_kinks or self.has_narrow_demand)
-        return self.has_large_lots or (self.has_kinks and coarse) or sharp_recourse
+        """Whether the cost of an order may have several local minima."""
+        either_or = len(self.rules) > 1 or bool(self.items.limits.has_gap.any())
+        return either_or or self.has_large_lots or (self.has_kinks and self.has_coarse_orders)
 
     @cached_property
     def order_tolerance(self) -> float:
@@ -135,17 +139,35 @@ class WrongProductHorizon:
         """`unit_cost . x`. A level cost counts the stock already held as bought, so this is subtracted from it."""
         return stock[0] * self.items.unit_cost.item(0) + stock[1] * self.items.unit_cost.item(1)
 
-    def cost(self, level_cost: LevelCost, stock: Floats, order: Floats) -> Floats:
-        """The mean cost of orders when each wrong delivery is kept or corrected, whichever is cheaper."""
-        if self.fee is None:
-            return self.rules[0].cost(level_cost, stock, order)
-        right, *wrong = levels_after(stock, order)
-        as_ordered = level_cost(*right)
-        total = self.probabilities[0] * as_ordered
-        for chance, levels in zip(self.probabilities[1:], wrong, strict=True):
-            if chance:
-                total += chance * np.minimum(level_cost(*levels), as_ordered + self.fee)
-        return total
+    def reach(self, order: Floats) -> Floats:
+        """Orders well past these, shaped (2, stocks). One that often goes wrong may stand in for the other."""
+        standing_in = np.minimum(2 * np.array(self.error_probabilities), 1)[:, None] * order[::-1]
+        limits = self.items.limits
+        return np.minimum(1.5 * order + standing_in + 2 * limits.smallest_order[:, None], limits.high[:, None])
+
+    def cost(self, level_cost: GridFunction, stock: Floats, order: Floats) -> Floats:
+        """The mean cost of orders when each wrong delivery is kept or corrected, whichever is cheaper.
+
+        `stock` is shaped (2, stocks) or (2, 1), and `order` (2, ..., stocks).
+        """
+        width = max(_BLOCK * order.shape[-1] // max(order[0].size, 1), 1)
+        if width < stock.shape[1]:
+            blocks = (slice(start, start + width) for start in range(0, stock.shape[1], width))
+            return np.concatenate([self.cost(level_cost, stock[:, own], order[..., own]) for own in blocks], axis=-1)
+        outcomes, chances, receipts = self._possible
+        levels = (receipts @ order.reshape(2, -1)).reshape(2, outcomes, *order.shape[1:])
+        levels += stock.reshape(2, *[1] * (order.ndim - 1), -1)
+        kept = level_cost(levels[0], levels[1])
+        if self.fee is not None:
+            np.minimum(kept[1:], kept[0] + self.fee, out=kept[1:])
+        return (chances @ kept.reshape(outcomes, -1)).reshape(order.shape[1:])
+
+    @cached_property
+    def _possible(self) -> tuple[int, Floats, Floats]:
+        """The right outcome and the wrong ones that can occur: how many, their chances, and what each order brings."""
+        used = (self.probabilities > 0) | (np.arange(4) == 0)
+        receipts = np.array(levels_after(np.zeros((2, 2)), np.eye(2)))[used]
+        return len(receipts), self.probabilities[used], receipts.swapaxes(0, 1).reshape(-1, 2)
 
     def corrects(self, kept: Floats, as_ordered: Floats) -> Bools:
         """Whether to pay the fee, given what the delivery and the order would each cost. On a tie, keep."""

@@ -11,13 +11,14 @@ from fractile.solver.item import CostPart
 from fractile.solver.multi_period.interpolation import Grid, GridFunction, node_pairs, spread
 from fractile.solver.multi_period.lookup import order_between_nodes
 from fractile.solver.multi_period.plan import HorizonPlan
-from fractile.solver.multi_period.wrong_product.descent import descend, feasible_boxes
+from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
+from fractile.solver.multi_period.wrong_product.first_order import best_order_at
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
-from fractile.solver.multi_period.wrong_product.search import FULL_PRECISION, OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
 # A node with less probability than this cannot change the last digit of a cost.
 _NEVER = 1e-17
+_ROUNDS_AFTER_ROUNDING = 20
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,15 @@ class WrongProductPolicy:
             return self.first_order.repeat(stock.shape[1], axis=1)
         costs = self._level_costs(period)
         if period == 0:
-            return OrderSearch(self.problem, stock, precision=FULL_PRECISION, scale=0.0).best(costs)[0]
+            distinct, which = np.unique(stock, axis=1, return_inverse=True)
+            return np.hstack([best_order_at(self.problem, costs, own[:, None], 0.0) for own in distinct.T])[:, which]
         own = self.later[period - 1]
         items, cost = self.problem.items, partial(self.problem.cost, costs)
         order = order_between_nodes(items, own.stocks, own.orders, stock, partial(cost, stock))
         if own.tolerance and items.limits.pack.any():
             # Each order has been rounded to its pack alone, which need not give the best pair.
-            value, tolerance = cost(stock, order), np.full(stock.shape[1], own.tolerance)
-            descend(items, feasible_boxes(items, costs), cost, stock, order, value, tolerance, value, stride=0.0)
+            descent = Descent(self.problem, costs, stock, order, cost(stock, order), first_steps(order, 0.0))
+            descent.run(np.full(stock.shape[1], own.tolerance), _ROUNDS_AFTER_ROUNDING)
         return order
 
     def corrects(self, period: int, stock: Floats, ordered: Floats, received: Floats) -> Bools:

@@ -1,143 +1,147 @@
-"""Finds the best order at many stocks at once, given a table of what the levels after a delivery cost.
+"""Finds the best order at every node of a grid, period after period, given what the levels after a delivery cost.
 
-Once it is settled which products are ordered at all and which outcomes are corrected, the cost is convex or nearly
-so. Each such branch gets its own compass search, warm-started from its result for the following period.
+Each node starts from its order of the following period, and a compass search improves on it. Packs, minimums and fees
+give the cost several local minima, so there a scan of a menu and the neighbouring nodes supply other starts.
 """
-
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import product
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, clip, rows_where
-from fractile.solver.multi_period.interpolation import GridFunction
-from fractile.solver.multi_period.wrong_product.descent import (
-    Box,
-    CompassSearch,
-    descend,
-    feasible_boxes,
-    first_steps,
-    in_blocks,
-)
-from fractile.solver.multi_period.wrong_product.problem import CorrectionRule, WrongProductHorizon
+from fractile.solver.arrays import Floats, Ints, rows_where
+from fractile.solver.multi_period.interpolation import Grid, GridFunction, node_pairs
+from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
+from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
+from fractile.solver.multi_period.wrong_product.scan import cheapest_on_menu
 
-# Other orders to try at each pair of stocks, given the best so far and the largest worth trying.
-Suggestion = Callable[[Floats, Floats], Floats]
-
-# The precision of a search at stocks that are asked for, and not the nodes of a grid: far below any grid's error.
-FULL_PRECISION = 1e-6
-_SCAN = np.linspace(0, 1, 8)
-_LINE = np.linspace(0, 1, 20)[:, None]
+# The orders of each product on a menu, and the most stocks of each at which it is priced.
+_MENU, _SCANNED = 14, 24
+# Each scan shifts its menu and its stocks by this share of their spacing, so that together they leave no gaps.
+_GOLDEN = 0.618034
 # Stocks that cost far more than the best ones are seldom reached, so this share of the excess widens their tolerance.
 _SHARE_OF_EXCESS = 0.1
-# Far from the end the policy hardly changes, so an order that gains this share of the tolerance is checked less often.
-_STEADY = 0.1
-_PERIODS_TO_SETTLE = 12
-_PERIODS_BETWEEN_CHECKS = 3
+# The first step from a new start, as a share of its order. Orders within three such steps are in the same valley.
+_STRIDE = 0.06
+_ROUNDS, _ROUNDS_FROM_NEIGHBOURS = 12, 3
+# Far from the end the policy hardly changes. While a search gains less than this share of the tolerance, the next
+# one waits a period longer.
+_STEADY, _LONGEST_WAIT = 0.5, 4
 
 
 class OrderSearch:
-    """Searches the same stocks period after period, to a `precision` that is a share of `scale`, a period's cost.
+    """Searches to a `precision` that is a share of `scale`, a period's cost.
 
-    With a `shape` the stocks are a grid, and each node also tries the levels that its neighbours chose.
+    `evaluations` counts the orders priced: the measure of work, which unlike time is the same in every run.
     """
 
-    def __init__(
-        self,
-        problem: WrongProductHorizon,
-        stock: Floats,
-        precision: float,
-        scale: float,
-        shape: tuple[int, int] | None = None,
-    ) -> None:
-        self._problem, self._stock, self._shape = problem, stock, shape
+    def __init__(self, problem: WrongProductHorizon, stocks: Grid, precision: float, scale: float) -> None:
+        self._problem, self._axes, self._stock = problem, stocks, node_pairs(stocks)
         self._precision, self._scale = precision, scale
-        self._branches: list[tuple[CorrectionRule, CompassSearch]] = []
-        self._other_evaluations = self._periods = 0
-        self._at_rest = np.zeros(stock.shape[1], np.bool_)
-
-    @property
-    def evaluations(self) -> int:
-        """How many orders have been priced: the measure of work, which unlike time is the same in every run."""
-        return self._other_evaluations + sum(descent.evaluations for _, descent in self._branches)
+        self._order = np.zeros(self._stock.shape)
+        self._steps = first_steps(self._order, _STRIDE)
+        self.evaluations = self._searches = self._wait = self._waited = 0
+        index = np.pad(np.arange(self._stock.shape[1]).reshape(stocks[0].size, -1), 1, mode="edge")
+        self._near = np.array([index[:-2, 1:-1], index[2:, 1:-1], index[1:-1, :-2], index[1:-1, 2:]]).reshape(4, -1)
 
     def best(self, costs: GridFunction) -> tuple[Floats, Floats]:
-        """The best order at each pair of stocks, shaped (2, stocks), and its expected level cost, shaped (stocks,)."""
-        problem, stock = self._problem, self._stock
+        """The best order at each node, shaped (2, nodes), and its expected level cost, shaped (nodes,)."""
+        before = self._price(costs, self._order)
+        if self._waited < self._wait:
+            self._waited += 1
+            return self._order, before
         cheapest = np.unravel_index(costs.values.argmin(), costs.values.shape)
-        floor = costs.values[cheapest]
-        wanted = np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)]) - stock
-        if not self._branches:
-            self._start(wanted, feasible_boxes(problem.items, costs))
-        values = [rule.cost(costs, stock, descent.order) for rule, descent in self._branches]
-        self._other_evaluations += len(values) * stock.shape[1]
-        least = np.min(values, axis=0)
-        tolerance = self._precision * (self._scale + _SHARE_OF_EXCESS * np.maximum(least - floor, 0))
-        awake, before = ~self._at_rest, least
-        for (rule, descent), value in zip(self._branches, values, strict=True):
-            hopeful = rows_where(awake & ((floor + rule.fee <= least) | (value <= least)))
-            descent.run(partial(rule.cost, costs), stock, value, hopeful, tolerance, least)
-            least = np.minimum(least, value)
-        winner = np.argmin(values, axis=0)
-        order = np.array([descent.order for _, descent in self._branches])[winner, :, np.arange(winner.size)].T
-        steady = before - least < _STEADY * tolerance
-        if problem.fee is not None:
-            least = problem.cost(costs, stock, order)
-        if problem.is_multimodal or len(values) > 1:
-            self._restart(costs, order, least, wanted, tolerance)
-        self._periods += 1
-        if self._periods >= _PERIODS_TO_SETTLE and not problem.is_multimodal:
-            self._at_rest = steady & (self._periods % _PERIODS_BETWEEN_CHECKS != 0)
-        return order, least
-
-    def _start(self, wanted: Floats, boxes: list[Box]) -> None:
-        items, distance = self._problem.items, np.abs(wanted)
-        steps = first_steps(0.25 * distance + 0.05 * np.median(distance, axis=1, keepdims=True))
-        in_packs = items.limits.round_nearest(wanted.T).T
-        for rule, box in product(self._problem.rules, boxes):
-            order = np.array([clip(in_packs[own], *box[own]) for own in (0, 1)])
-            self._branches.append((rule, CompassSearch(items, box, order, steps.copy())))
-
-    def _restart(self, costs: GridFunction, order: Floats, value: Floats, wanted: Floats, tolerance: Floats) -> None:
-        """Search again from other orders, in place: packs, minimums and fees give the cost several local minima."""
-        cost, stock, items = partial(self._problem.cost, costs), self._stock, self._problem.items
-        for suggest in self._suggestions():
-            offered = items.nearest_feasible(suggest(order, self._reach(order, wanted)))
-            prices = in_blocks(cost, stock, offered)
-            start = offered[:, prices.argmin(axis=0), np.arange(value.size)]
-            own = np.where((start != order).any(axis=0), prices.min(axis=0), np.inf)
-            boxes = feasible_boxes(items, costs)
-            self._other_evaluations += prices.size + descend(items, boxes, cost, stock, start, own, tolerance, value)
-            better = own < value
-            order[:, better], value[better] = start[:, better], own[better]
-
-    def _suggestions(self) -> Iterator[Suggestion]:
+        wanted = np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)]) - self._stock
+        best = Descent(self._problem, costs, self._stock, self._order.copy(), before.copy(), self._steps)
+        starts = self._starts(costs, np.maximum(wanted, 0))
+        prices = self._price(costs, starts)
+        excess = np.maximum(np.minimum(before, prices.min(axis=0)) - costs.values[cheapest], 0)
+        tolerance = self._precision * (self._scale + _SHARE_OF_EXCESS * excess)
+        self._descend(best, starts, prices, tolerance)
         if self._problem.is_multimodal:
-            yield _across_both
-        if self._problem.is_multimodal and self._problem.has_kinks:
-            yield _along_each_direction
-        if shape := self._shape:
-            yield lambda order, _: self._from_neighbours(order, shape)
+            self._try_others(best, starts[:, 1], tolerance)
+        gain = np.mean((before - best.value) / np.maximum(tolerance, np.finfo(float).eps * np.abs(before) + 1e-300))
+        self._wait, self._waited = min(self._wait + 1, _LONGEST_WAIT) if gain < _STEADY else 0, 0
+        self._order, self._steps, self._searches = best.order, best.steps, self._searches + 1
+        return best.order, best.value
 
-    def _reach(self, order: Floats, wanted: Floats) -> Floats:
-        """Orders well past those found and those that would reach the cheapest levels."""
-        smallest, high = self._problem.items.limits.smallest_order[:, None], self._problem.items.limits.high[:, None]
-        return np.minimum(1.3 * np.maximum(order, wanted) + 0.3 * order[::-1] + smallest, high)
+    def _price(self, costs: GridFunction, order: Floats) -> Floats:
+        self.evaluations += order[0].size
+        return self._problem.cost(costs, self._stock, order)
 
-    def _from_neighbours(self, order: Floats, shape: tuple[int, int]) -> Floats:
-        """The orders that reach the same levels as those of the four adjacent nodes."""
-        index = np.pad(np.arange(order.shape[1]).reshape(shape), 1, mode="edge")
-        near = np.array([index[:-2, 1:-1], index[2:, 1:-1], index[1:-1, :-2], index[1:-1, 2:]]).reshape(4, -1)
-        return np.where(order[:, near] > 0, (order + self._stock)[:, near] - self._stock[:, None], 0.0)
+    def _starts(self, costs: GridFunction, wanted: Floats) -> Floats:
+        """Other orders to try, shaped (2, starts, nodes). `wanted` would reach the cheapest levels."""
+        order, smallest = self._order, self._problem.items.limits.smallest_order[:, None]
+        starts = [wanted]
+        if self._problem.is_multimodal or not self._searches:
+            starts.append(self._scanned(costs, wanted))
+        # Whether to order a product at all is decided apart from the other, whose costs may dwarf its own.
+        other_way = np.where(order > 0, 0.0, np.maximum(wanted, smallest))
+        for own in rows_where(self._problem.items.limits.has_gap):
+            starts.append(np.where(np.arange(2)[:, None] == own, other_way, order))
+        return self._problem.items.nearest_feasible(np.stack(starts, axis=1))
+
+    def _scanned(self, costs: GridFunction, wanted: Floats) -> Floats:
+        """At each node, the order that reaches the same levels as the best on the menu at a node close by."""
+        problem, shift = self._problem, (0.5 + _GOLDEN * self._searches) % 1
+        reach = problem.reach(np.maximum(self._order, wanted)[:, :: 1 + wanted.shape[1] // 300])
+        # Most orders are small and a few are huge, and the menu is spaced likewise.
+        spread = np.sort((reach[:, None] * np.linspace(0.03, 1, _MENU)[:, None]).reshape(2, -1))
+        menus = spread[:, ((np.arange(_MENU) + shift) / _MENU * spread.shape[1]).astype(np.intp)]
+        menus = problem.items.nearest_feasible(np.column_stack([np.zeros(2), problem.items.limits.low, menus]))
+        (rows, row_of), (columns, column_of) = (_sample(axis.size, shift) for axis in self._axes)
+        stocks = self._axes[0].nodes[rows], self._axes[1].nodes[columns]
+        found = cheapest_on_menu(problem, costs, stocks, (np.unique(menus[0]), np.unique(menus[1])))
+        source = (rows[row_of, None] * self._axes[1].size + columns[column_of]).ravel()
+        return self._to_same_levels(found[:, row_of[:, None], column_of].reshape(2, -1), source)
+
+    def _to_same_levels(self, order: Floats, source: Ints) -> Floats:
+        """The `order` of the `source` nodes, made up for the difference in stock. A smallest order stays one."""
+        smallest = self._problem.items.limits.smallest_order.reshape(2, *[1] * source.ndim)
+        stock = self._stock.reshape(2, *[1] * (source.ndim - 1), -1)
+        return np.where(order > smallest, np.maximum(order + self._stock.take(source, 1) - stock, smallest), order)
+
+    def _descend(self, best: Descent, starts: Floats, prices: Floats, tolerance: Floats) -> None:
+        """Improve the cheapest order known at each node, and also the cheapest that lies in another valley."""
+        nodes = np.arange(best.value.size)
+        starts, prices = np.concatenate([best.order[:, None], starts], axis=1), np.vstack([best.value, prices])
+        first = prices.argmin(axis=0)
+        order, value = starts[:, first, nodes], prices[first, nodes]
+        steps = np.where(first > 0, np.maximum(first_steps(order, _STRIDE), best.steps), best.steps)
+        apart = (np.abs(starts - order[:, None]) > 3 * _STRIDE * order[:, None]).any(axis=0)
+        apart[1] &= self._problem.fee is not None
+        others = rows_where(apart.any(axis=0) & self._problem.is_multimodal)
+        second = np.where(apart, prices, np.inf)[:, others].argmin(axis=0)
+        rows, other = np.concatenate([nodes, others]), starts[:, second, others]
+        both = Descent(
+            self._problem,
+            best.costs,
+            self._stock.take(rows, 1),
+            np.hstack([order, other]),
+            np.concatenate([value, prices[second, others]]),
+            np.hstack([steps, first_steps(other, _STRIDE)]),
+        )
+        rival = np.concatenate([np.full(nodes.size, np.inf), value[others]]) if others.size else None
+        self.evaluations += both.run(tolerance[rows], _ROUNDS, rival)
+        won = rows_where(both.value[nodes.size :] < both.value[others])
+        nodes[others[won]] = nodes.size + won
+        best.order, best.value, best.steps = both.order.take(nodes, 1), both.value[nodes], both.steps.take(nodes, 1)
+
+    def _try_others(self, best: Descent, scanned: Floats, tolerance: Floats) -> None:
+        """Try the levels of the four adjacent nodes, and the `scanned` order of each product alone."""
+        adjacent = self._problem.items.nearest_feasible(
+            self._to_same_levels(best.order.take(self._near, 1), self._near)
+        )
+        alone = np.where(np.eye(2, dtype=np.bool_)[..., None], scanned[:, None], best.order[:, None])
+        offered = np.concatenate([adjacent, alone], axis=1)
+        prices = self._price(best.costs, offered)
+        rows = rows_where(prices.min(axis=0) < best.value - tolerance)
+        choice = prices[:, rows].argmin(axis=0)
+        order = offered[:, choice, rows]
+        steps = first_steps(order, _STRIDE / 2)
+        moved = Descent(self._problem, best.costs, self._stock[:, rows], order, prices[choice, rows], steps)
+        self.evaluations += moved.run(tolerance[rows], _ROUNDS_FROM_NEIGHBOURS)
+        best.order[:, rows], best.value[rows], best.steps[:, rows] = moved.order, moved.value, moved.steps
 
 
-def _across_both(_: Floats, reach: Floats) -> Floats:
-    return np.array(np.meshgrid(_SCAN, _SCAN)).reshape(2, -1, 1) * reach[:, None]
-
-
-def _along_each_direction(order: Floats, reach: Floats) -> Floats:
-    """Sparse demand makes local minima too narrow for a scan of both orders at once."""
-    fixed, total = np.ones_like(_LINE) * order[:, None], order.sum(axis=0)
-    lines = [_LINE * reach[0], fixed[1]], [fixed[0], _LINE * reach[1]], [_LINE * total, (1 - _LINE) * total]
-    return np.concatenate(lines, axis=1)
+def _sample(size: int, shift: float) -> tuple[Ints, Ints]:
+    """Evenly spaced nodes of an axis, and for each node the position among them of the one that stands for it."""
+    stride = -(-size // _SCANNED)
+    return np.minimum(np.arange(0, size, stride) + int(shift * stride), size - 1), np.arange(size) // stride
