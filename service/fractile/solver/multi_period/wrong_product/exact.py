@@ -218,11 +218,9 @@ def _solve_in(
             return WrongProductPolicy(problem, _first_order(stage, step, feasible, totals[-1].size), stage, later[::-1])
         costs, (first, second) = stage.level_costs(), map(GridAxis, nodes(period, bounds.high[period]))
         orders = best_orders(costs.values, shape, feasible, totals, problem.rules)
-        later.append(PeriodOrders(stage, (first, second), orders * step))
-        kept = np.array([costs.values[levels] for levels in levels_after(np.indices(shape), orders)])
-        value = np.tensordot(
-            problem.probabilities, np.where(problem.corrects(kept, kept[0]), kept[0] + (problem.fee or 0), kept), 1
-        )
+        later.append(PeriodOrders(stage, (first, second), orders.astype(np.float64) * step))
+        reached = np.array(levels_after(np.indices(shape, np.float64), orders.astype(np.float64)), np.intp)
+        value = problem.mean_over_outcomes(costs.values[reached[:, 0], reached[:, 1]][problem.possible])
         value -= problem.purchase_value(node_pairs((first, second))).reshape(shape)
         cost_to_go = GridFunction((first, second), value)
     return None

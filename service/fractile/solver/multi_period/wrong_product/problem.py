@@ -154,20 +154,25 @@ class WrongProductHorizon:
         if width < stock.shape[1]:
             blocks = (slice(start, start + width) for start in range(0, stock.shape[1], width))
             return np.concatenate([self.cost(level_cost, stock[:, own], order[..., own]) for own in blocks], axis=-1)
-        outcomes, chances, receipts = self._possible
-        levels = (receipts @ order.reshape(2, -1)).reshape(2, outcomes, *order.shape[1:])
+        levels = (self._receipts @ order.reshape(2, -1)).reshape(2, len(self._receipts) // 2, *order.shape[1:])
         levels += stock.reshape(2, *[1] * (order.ndim - 1), -1)
-        kept = level_cost(levels[0], levels[1])
+        return self.mean_over_outcomes(level_cost(levels[0], levels[1]))
+
+    def mean_over_outcomes(self, kept: Floats) -> Floats:
+        """The mean cost, given what each `possible` outcome costs if it is kept. It overwrites `kept`."""
         if self.fee is not None:
             np.minimum(kept[1:], kept[0] + self.fee, out=kept[1:])
-        return (chances @ kept.reshape(outcomes, -1)).reshape(order.shape[1:])
+        return (self.probabilities[self.possible] @ kept.reshape(len(kept), -1)).reshape(kept.shape[1:])
 
     @cached_property
-    def _possible(self) -> tuple[int, Floats, Floats]:
-        """The right outcome and the wrong ones that can occur: how many, their chances, and what each order brings."""
-        used = (self.probabilities > 0) | (np.arange(4) == 0)
-        receipts = np.array(levels_after(np.zeros((2, 2)), np.eye(2)))[used]
-        return len(receipts), self.probabilities[used], receipts.swapaxes(0, 1).reshape(-1, 2)
+    def possible(self) -> Bools:
+        """The right outcome, which a correction leads to, and the wrong ones that can occur."""
+        return np.array([True, *self.probabilities[1:] > 0])
+
+    @cached_property
+    def _receipts(self) -> Floats:
+        """Takes the two orders to what arrives of the first product in each possible outcome, then of the second."""
+        return np.array(levels_after(np.zeros((2, 2)), np.eye(2)))[self.possible].swapaxes(0, 1).reshape(-1, 2)
 
     def corrects(self, kept: Floats, as_ordered: Floats) -> Bools:
         """Whether to pay the fee, given what the delivery and the order would each cost. On a tie, keep."""

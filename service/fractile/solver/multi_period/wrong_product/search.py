@@ -105,7 +105,8 @@ class OrderSearch:
         first = prices.argmin(axis=0)
         order, value = starts[:, first, nodes], prices[first, nodes]
         steps = np.where(first > 0, np.maximum(first_steps(order, _STRIDE), best.steps), best.steps)
-        apart = (np.abs(starts - order[:, None]) > 3 * _STRIDE * order[:, None]).any(axis=0)
+        apart = np.asarray((np.abs(starts - order[:, None]) > 3 * _STRIDE * order[:, None]).any(axis=0))
+        # The order that reaches the cheapest levels has a valley of its own only if wrong deliveries can be corrected.
         apart[1] &= self._problem.fee is not None
         others = rows_where(apart.any(axis=0) & self._problem.is_multimodal)
         second = np.where(apart, prices, np.inf)[:, others].argmin(axis=0)
