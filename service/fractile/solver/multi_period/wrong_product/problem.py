@@ -167,7 +167,7 @@ class WrongProductHorizon:
     @cached_property
     def possible(self) -> Bools:
         """The right outcome, which a correction leads to, and the wrong ones that can occur."""
-        return np.array([True, *self.probabilities[1:] > 0])
+        return np.array([True, *(self.probabilities[1:] > 0)])
 
     @cached_property
     def _receipts(self) -> Floats:
