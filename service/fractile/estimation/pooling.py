@@ -111,8 +111,8 @@ def _updated(parent: BinnedLaws, worth: Floats, own: _Tally) -> BinnedLaws:
     """The posterior, given that the parent's law is `worth` [row, 1] lines."""
     lent = worth * parent.chances + _TINY
     ended = np.maximum(own.ended, 0) + lent
-    hazard = np.minimum(ended / (np.maximum(own.reached, 0) + _from_here_on(lent)), 1)
-    reaching = np.column_stack([np.ones(len(hazard)), 1 - hazard[:, :-1]]).cumprod(axis=1)
+    hazard: Floats = np.minimum(ended / (np.maximum(own.reached, 0) + _from_here_on(lent)), 1)
+    reaching: Floats = np.column_stack([np.ones(len(hazard)), 1 - hazard[:, :-1]]).cumprod(axis=1)
     return BinnedLaws(
         hazard * reaching, np.where(own.ended > _TINY, (own.total + lent * parent.values) / ended, parent.values)
     )
