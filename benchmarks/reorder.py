@@ -1,4 +1,4 @@
-"""Reorder problems in a batch: Zheng and Federgruen's beside stockpyl's algorithm, and an order sheet's."""
+"""Reorder problems: Zheng and Federgruen's beside stockpyl, an order sheet's, and real pipelines."""
 
 import math
 import time
@@ -9,13 +9,37 @@ import numpy as np
 from stockpyl.ss import s_s_discrete_exact
 
 from fractile.models.solve import solve_all
+from fractile.operations.simulate import simulate
 from fractile.schemas.parsing import parse
 from fractile.schemas.reorder import ReorderRequest
+from fractile.schemas.simulate import SimulateRequest
 
 Json = dict[str, Any]
 # Every fourth of the paper's 24 problems, since stockpyl takes up to a second for each.
 _MEANS = (10, 22, 30, 50, 60, 65)
-_COPIES, _ITEMS = 30, 400
+_COPIES, _ITEMS, _RUNS = 20, 150, 4000
+_COUNTED = {"demand": {"type": "poisson", "mean": 5}, "holding_cost": 1, "shortage_cost": 9, "pack_size": 1}
+_WEIGHED = {"demand": {"type": "gamma", "mean": 100, "sd": 30}, "holding_cost": 1, "shortage_cost": 19}
+_FAILING = {"product": _WEIGHED, "yield_factor": {"type": "empirical", "values": [1, 0.8, 0], "weights": [85, 12, 3]}}
+_PIPELINES = {
+    "Backorders, lead time 4": {"product": _COUNTED, "lead_time": 4},
+    "Lost sales, lead time 2": {"product": _COUNTED, "lead_time": 2, "unmet_demand": "lost"},
+    "Lost sales, lead time 4": {"product": _COUNTED, "lead_time": 4, "unmet_demand": "lost"},
+    "Failing deliveries, lead time 2": _FAILING | {"lead_time": 2},
+    "The same, at 400 an order": _FAILING | {"lead_time": 2, "order_cost": 400},
+    "The same, with lost sales": _FAILING | {"lead_time": 2, "order_cost": 400, "unmet_demand": "lost"},
+}
+
+
+def _gap(name: str) -> tuple[str, str, str]:
+    played = simulate(parse(SimulateRequest, {"problem": {"reorder": _PIPELINES[name]}, "runs": _RUNS}))
+    cost, fill_rate = played["solution"]["expected_cost"], played["solution"]["policy"]["fill_rate"]
+    more = f"{played['mean_cost'] / cost - 1:+.1%} (standard error {played['standard_error'] / cost:.1%})"
+    return (
+        f"Real pipeline beside the model: {name}",
+        f"{more}, fill rate {played['fill_rates'][0]:.1%} for {fill_rate:.1%}",
+        "",
+    )
 
 
 def sheet_request(seed: int) -> Json:
@@ -26,7 +50,10 @@ def sheet_request(seed: int) -> Json:
     family, wait = "negative_binomial" if mean < 200 else "gamma", lead_time + random.uniform(0.1, 0.6)
     demand: Json = {"type": family, "mean": mean, "sd": sd}
     if mean > 1 and random.random() < 0.15:
-        demand = {"type": "empirical", "values": (1 + random.gamma((mean / sd) ** 2, sd * sd / mean, 20)).round().tolist()}
+        demand = {
+            "type": "empirical",
+            "values": (1 + random.gamma((mean / sd) ** 2, sd * sd / mean, 20)).round().tolist(),
+        }
     product = {"demand": demand, "on_hand": round(mean * random.uniform(0, 2)), "unit_cost": 5, "pack_size": 1}
     shares = [1, 0, *random.uniform(0.5, 1, 8).round(3).tolist()]
     request = {
@@ -69,7 +96,16 @@ def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
     items = [parse(ReorderRequest, sheet_request(seed)) for seed in range(_ITEMS)]
     each = _timed(lambda: solve_all(items))[0] / _ITEMS
     return [
-        ("An (s, S) problem in a batch, beside stockpyl's", f"{theirs / ours * _COPIES:.0f} times as fast", "at least 50"),
+        (
+            "An (s, S) problem in a batch, beside stockpyl's",
+            f"{theirs / ours * _COPIES:.0f} times as fast",
+            "at least 50",
+        ),
         (f"Largest relative difference in cost, in {len(_MEANS)} of them", f"{difference:.0e}", ""),
-        ("An order sheet's reorder problem, with its baseline", f"{each / unit_seconds:.3g} U ({each * 1e3:.1f} ms)", ""),
+        (
+            "An order sheet's reorder problem, with its baseline",
+            f"{each / unit_seconds:.3g} U ({each * 1e3:.1f} ms)",
+            "",
+        ),
+        *map(_gap, _PIPELINES),
     ]

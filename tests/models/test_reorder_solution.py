@@ -61,6 +61,8 @@ def test_warnings(terms, fields, expected):
         ({"max_order": 6}, {"yield_factor": constant(0.8)}, "/product/max_order"),
         ({}, {"yield_factor": constant(0)}, "/yield_factor"),
         ({}, {"lead_time": 1000}, "/lead_time"),
+        ({"on_hand": -1e9}, {"yield_factor": FAILING}, ""),
+        ({}, {"yield_factor": FAILING, "open_orders": [1e9]}, ""),
         ({}, target(1), "/service_target/level"),
         ({"max_order": 4}, LOST | target(0.9), "/service_target/level"),
     ],

@@ -61,7 +61,7 @@ def solution_of(request: ReorderRequest, problem: Reorder, plain: Reorder, plan:
 
 def _order(request: ReorderRequest, problem: Reorder, plan: ReorderPlan) -> Json:
     curve, sku, mean = plan.curve, request.product.sku, problem.demand.mean
-    quantity = _number(curve.quantity[-1], digits=13 if problem.pack or plan.error is None else 6)
+    quantity = _number(curve.quantity[-1], digits=13 if problem.pack or plan.error is None else 7)
     quantity = quantity and min(max(quantity, problem.low), problem.high) if not problem.pack else quantity
     order: Json = {"quantity": quantity} if sku is None else {"sku": sku, "quantity": quantity}
     if problem.pack:
@@ -81,7 +81,7 @@ def _order(request: ReorderRequest, problem: Reorder, plan: ReorderPlan) -> Json
 def _policy(problem: Reorder, plan: ReorderPlan, cost: float, scale: float) -> Json:
     policy: Json = {}
     if plan.order_up_to is not None:
-        digits, mean = _DIGITS if plan.error is None else 6, problem.demand.mean
+        digits, mean = _DIGITS if plan.error is None else 7, problem.demand.mean
         policy["reorder_point"] = _number(plan.rule.reorder_point + problem.record_excess, mean, digits)
         policy["order_up_to"] = _number(plan.order_up_to + problem.record_excess, mean, digits)
         # Without a goal no rule beats the best policy, though a lattice's error can make it seem to.

@@ -22,6 +22,8 @@ from fractile.solver.reorder.problem import IN_STOCK, LEFTOVER, ORDERS, SHORT, U
 _DAMPING = 1e-9
 # A delivery counts up to this many times the lattice's length.
 _LONGEST_RECEIPT = 4
+# A mean yield near 0 would otherwise call for orders without number.
+_ORDERS_PER_STEP = 4
 
 
 class OrderMix(NamedTuple):
@@ -70,7 +72,7 @@ class Chain:
         self.waits = problem.lost_sales and problem.lead_time > 0
 
         table = problem.demand.table(step)
-        self.demand, self.excess = table.law.trimmed(), table.excess * self.smooth
+        self.demand, self.excess = table.trimmed, table.excess * self.smooth
         self._tabulate_demand()
         law, excess = lead_time_law(problem, lattice, today=False)
         reach = self.size + self.receipts.shape[1] - 1
@@ -97,7 +99,8 @@ class Chain:
             return np.zeros(0)
         spacing = step / problem.yield_factor.mean if self.fluid or not problem.pack else problem.pack
         low = problem.low or (spacing if not self.fluid else 1e-6 * spacing)
-        high = min(problem.high, low + spacing * max(math.ceil(receipt / problem.yield_factor.mean / spacing), 3))
+        count = min(receipt / problem.yield_factor.mean / spacing, _ORDERS_PER_STEP * receipt / step)
+        high = min(problem.high, low + spacing * max(math.ceil(count), 3))
         if not self.fluid or high <= low:
             return low + spacing * np.arange(max(round((high - low) / spacing), 0) + 1)
         count = max(math.ceil((high - low) / spacing - ON_LATTICE), 3)
@@ -119,7 +122,7 @@ class Chain:
 
     def _tabulate_demand(self) -> None:
         problem, step = self.problem, self.lattice.step
-        law, beyond, _ = problem.demand.table(step)
+        law, _, beyond, _ = problem.demand.table(step)
         above = np.append(law.mass[:0:-1].cumsum()[::-1], 0)
         if problem.demand.law.discrete and self._stock_is_diffuse():
             beyond = above + law.mass / 2  # A point stands for the stocks on both sides of it.

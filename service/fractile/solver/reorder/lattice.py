@@ -25,6 +25,8 @@ _STEPS_PER_ORDER = 40
 _PACKS_PER_STEP = 3
 # The errors of the stock and the open orders are added up on a lattice this much finer.
 _FINER = 6
+# Together they may span this many steps.
+_WIDEST_DOUBT = 30_000
 # Tails beyond this many standard deviations are left to the checks on a solved lattice's ends.
 _MOST_SCORE = 6.0
 
@@ -50,11 +52,15 @@ class PositionLattice:
 
     def is_fluid(self, problem: Reorder) -> bool:
         """Whether orders are taken as any real number, and rounded to packs only at the end."""
-        return not self.exact and problem.pack * _PACKS_PER_STEP <= self.step
+        return not self.exact and problem.pack * problem.yield_factor.mean * _PACKS_PER_STEP <= self.step
 
     def is_diffuse(self, problem: Reorder) -> bool:
         """Whether positions occur between its points, so that each point stands for a cell."""
         return not self.exact and (problem.position_grain or 0) < self.step * (1 - ON_LATTICE)
+
+    def resolves(self, problem: Reorder) -> bool:
+        """Whether a step is short enough to see a period's demand, or else a long cycle."""
+        return self.exact or self.step <= max(problem.demand.mean + problem.demand.sd, _lot(problem) / 10)
 
     def is_proven(self, problem: Reorder) -> bool:
         """Whether the problem is of the kind on which the first step was tuned, so that no finer one need confirm it.
@@ -102,8 +108,8 @@ class PositionLattice:
 def first_lattice(problem: Reorder, underage: float, tolerance: float, most_exact: int) -> PositionLattice:
     """The exact lattice if it has at most `most_exact` positions, and else one that should meet the `tolerance`."""
     bottom, top = _ends(problem, underage)
-    for step in _exact_steps(problem, min(_UNIT_POSITIONS, most_exact) >= top - bottom):
-        if step and (top - bottom) / step <= most_exact:
+    for step in _exact_steps(problem, top - bottom, most_exact):
+        if (top - bottom) / step <= most_exact:
             return PositionLattice(step, bottom, top, exact=True, smooth=False)
     spread, grain = _spread(problem), problem.demand.grain or 0.0
     steps = _STEPS_PER_SD_OF_COUNTS if spread < _FEW_COUNTS * grain else _STEPS_PER_SD
@@ -119,7 +125,7 @@ def lead_time_law(problem: Reorder, lattice: PositionLattice, today: bool, less:
     stated = problem.lead_time_demand
     table, copies = (stated.table(step), 1) if stated else (problem.demand.table(step), problem.lead_time)
     excess = table.excess if smooth and copies else 0.0
-    law = table.law.trimmed()
+    law = table.trimmed
     law = law.plus(law.narrowed(excess).times(copies - 1)) if copies > 1 else law.times(copies)
     doubts = problem.doubts(today=True) if today else problem.usual_doubts
     if not doubts and not less:
@@ -128,7 +134,10 @@ def lead_time_law(problem: Reorder, lattice: PositionLattice, today: bool, less:
     fine, total, centre = step / _FINER, None, -less
     for atoms, count in doubts:
         largest = atoms.values.max()
-        part = LatticeLaw.of((largest - atoms.values) / fine, atoms.mass).times(count)
+        points = (largest - atoms.values) / fine
+        if points.max() * count + (total.last if total else 0) > _WIDEST_DOUBT * _FINER:
+            raise OverflowError("An error of the stock or of an open order dwarfs the demand.")
+        part = LatticeLaw.of(points, atoms.mass).times(count)
         total, centre = part if total is None else total.plus(part), centre - count * (largest - atoms.mean)
     points, mass = (np.zeros(1), np.ones(1)) if total is None else (total.points, total.mass)
     return law.plus(LatticeLaw.of((points * fine + centre) / step, mass, smooth)), excess
@@ -156,15 +165,16 @@ def _other_values(problem: Reorder, today: bool, origin: float = 0) -> list[floa
     return values
 
 
-def _exact_steps(problem: Reorder, units_fit: bool) -> Iterator[float | None]:
+def _exact_steps(problem: Reorder, span: float, most_positions: int) -> Iterator[float]:
     """Steps that hold every quantity, and then those that hold all but today's."""
     grain = problem.position_grain
     if not problem.pack and problem.demand.grain and problem.yield_factor.values.tolist() == [1]:
         # Any real order is feasible, and the best ones end on the lattice.
         limits = [problem.low] + [problem.high] * math.isfinite(problem.high)
         grain = common_step([problem.demand.grain, *limits, *problem.yield_offset.values.tolist()])
-    if not grain or not problem.yield_offset.exact:
+    if not grain or not problem.yield_offset.exact or span > grain * most_positions:
         return
+    units_fit = span <= min(_UNIT_POSITIONS, most_positions)
     for today in (True, False):
         if (values := _other_values(problem, today)) is None or not (step := common_step([grain, *values])):
             continue
@@ -214,7 +224,7 @@ def _ends(problem: Reorder, underage: float) -> tuple[float, float]:
     queue = (demand.sd**2 + delivery) / (2 * room) if room > 0 else 2 * sd
     queue = min(queue, 10 * sd) if problem.lost_sales else queue
     failure = (1 - float(factor.values.min()) / factor.mean) * demand.mean
-    slack = max(sd, 0.05 * demand.mean, min(demand.grain or 0, demand.mean * 4, 1))
+    slack = max(sd, min(0.05 * demand.mean, 5 * sd or math.inf), min(demand.grain or 0, demand.mean * 4, 1))
     top = level + 1.1 * lot + problem.pack + slack + 0.5 * failure + queue * math.log1p(underage / holding)
     if problem.lost_sales:
         return 0.0, max(top, 2 * slack)

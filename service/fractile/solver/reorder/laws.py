@@ -8,7 +8,6 @@ where costs are smooth on the scale of a step, and there they reach the same acc
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -19,7 +18,7 @@ from fractile.solver.distributions import Discrete, DistributionArray, Gamma, No
 from fractile.solver.distributions.counts import Counts
 
 # An error with a density, or with more values than `_MOST_ATOMS`, is merged into this many cells.
-_CELLS, _MOST_ATOMS = 48, 128
+_CELLS, _MOST_ATOMS = 48, 64
 # The probability beyond the outermost cells' edges.
 _OUTER_SHARE = 1e-6
 # A demand's table ends here at the latest, and what lies beyond stands at its own mean.
@@ -42,10 +41,11 @@ def common_step(values: Iterable[float]) -> float | None:
     numerator, denominator = 0, 1
     for value in values:
         if abs(value * denominator - round(value * denominator)) > ON_LATTICE:
-            more = Fraction(value * denominator).limit_denominator(_LARGEST_DENOMINATOR // denominator).denominator
-            numerator, denominator = numerator * more, denominator * more
-            if abs(value * denominator - round(value * denominator)) > ON_LATTICE:
+            multiples = value * denominator * np.arange(1, _LARGEST_DENOMINATOR // denominator + 1)
+            is_whole = np.abs(multiples - np.rint(multiples)) <= ON_LATTICE
+            if not is_whole[more := int(is_whole.argmax())]:
                 return None
+            numerator, denominator = numerator * (more + 1), denominator * (more + 1)
         numerator = math.gcd(numerator, round(value * denominator))
     return numerator / denominator
 
@@ -63,8 +63,9 @@ def neighbours(points: Floats, smooth: bool, low: float = -math.inf, high: float
 
 def cubic_weights(beyond: Floats) -> Floats:
     """Lagrange's weights on the `STENCIL` around 0, for points that lie this far beyond 0."""
-    square = beyond * beyond
-    powers = np.array([np.ones(beyond.shape), beyond, square, square * beyond])
+    powers = np.empty((4, *beyond.shape))
+    powers[0], powers[1], powers[2] = 1, beyond, beyond * beyond
+    np.multiply(powers[2], beyond, out=powers[3])
     return (CUBIC.T @ powers.reshape(4, -1)).reshape(powers.shape)
 
 
@@ -173,6 +174,7 @@ class DemandTable(NamedTuple):
     """A demand shared between lattice points, `P(X > point)` at each, and the variance that sharing added."""
 
     law: LatticeLaw
+    trimmed: LatticeLaw
     beyond: Floats
     excess: float
 
@@ -220,7 +222,9 @@ class DemandLaw:
                 law = LatticeLaw.of(points, law.mass)
                 beyond = np.pad(beyond, (0, law.mass.size - beyond.size))
             excess = float((law.points - self.mean / step) ** 2 @ law.mass) - (self.sd / step) ** 2
-            self._tables[step] = DemandTable(law, beyond, min(excess, 0.25) if excess > ON_LATTICE**0.5 else 0.0)
+            self._tables[step] = DemandTable(
+                law, law.trimmed(), beyond, min(excess, 0.25) if excess > ON_LATTICE**0.5 else 0.0
+            )
         return self._tables[step]
 
     def _tail(self, values: Floats, step: float) -> tuple[Floats, Floats]:

@@ -75,7 +75,7 @@ def solve(problem: Reorder, plain: Reorder, tolerance: float = TOLERANCE) -> Reo
     stocked = math.isfinite(rule.reorder_point)
     if not stocked:
         best = best._replace(value=best.value._replace(means=_without_stock(problem)))
-    curve = _today(settled, stocked)
+    curve, today = _today(settled, stocked)
     level, min_max_means = best_maximum(chain, best, rule) if stocked else (None, best.value.means)
     baseline: PlainPolicy | None = PlainPolicy(float(curve.quantity[-1]), best.value.means, best.value.means)
     if problem.has_errors:
@@ -91,8 +91,8 @@ def solve(problem: Reorder, plain: Reorder, tolerance: float = TOLERANCE) -> Reo
         level,
         min_max_means,
         float(best.value.occupancy @ capped) / max(float(best.value.means[ORDERS]), TOLERANCE**2),
-        None if holds_all(problem, chain.lattice, today=True) and not error else max(error, promised),
-        error <= promised,
+        None if holds_all(problem, today, today=True) and not error else max(error, promised),
+        error <= promised and today.step <= max(chain.lattice.step, problem.pack, problem.demand.sd),
         baseline,
     )
 
@@ -102,7 +102,7 @@ def solve_roughly(problem: Reorder, underage: float) -> tuple[float, Floats]:
     underage = underage if problem.goal else first_underage(problem)
     lattice = first_lattice(problem, underage, _ROUGH_TOLERANCE, _QUICK_POSITIONS)
     settled = chain, best, _ = _settle(problem, lattice, underage, _ROUGH_TOLERANCE)
-    curve = _today(settled, math.isfinite(OrderRule.of(chain, best).reorder_point))
+    curve, _ = _today(settled, math.isfinite(OrderRule.of(chain, best).reorder_point))
     return float(curve.quantity[-1]), best.value.means
 
 
@@ -142,7 +142,7 @@ def _settle(problem: Reorder, lattice: PositionLattice, underage: float, toleran
             lattice, coarser_cost = finer, None if coarser_cost is None else cost
     if problem.goal and not reached:
         raise OutOfReachError(service(problem, best.value.means, problem.goal.is_fill_rate))
-    return Settled(chain, best, error)
+    return Settled(chain, best, error if chain.lattice.resolves(problem) else scale)
 
 
 def _without_stock(problem: Reorder) -> Floats:
@@ -181,7 +181,7 @@ def _step_error(chain: Chain, best: Optimised) -> float:
     return float(rough[: landed.size] @ landed) * (0.05 if chain.smooth else 0.25)
 
 
-def _today(settled: Settled, stocked: bool) -> OrderCurve:
+def _today(settled: Settled, stocked: bool) -> tuple[OrderCurve, PositionLattice]:
     """Solves again on a wider lattice if today's position, or the level that today calls for, lies outside this one."""
     chain, best, _ = settled
     problem, lattice, factor = chain.problem, chain.lattice, chain.problem.yield_factor
@@ -194,9 +194,12 @@ def _today(settled: Settled, stocked: bool) -> OrderCurve:
     if stocked and (rise := _rise_today(chain, best)) and problem.position < top + rise:
         top += rise
     if (bottom, top) != (lattice.bottom, lattice.top):
-        chain = Chain(problem, lattice.covering(problem, bottom, top))
+        lattice = lattice.covering(problem, bottom, top)
+        if not lattice.resolves(problem):
+            raise OverflowError("Today's position is hundreds of periods' demand from the long run's.")
+        chain = Chain(problem, lattice)
         best = optimise(chain, best.underage)
-    return order_curve(chain, best, stocked)
+    return order_curve(chain, best, stocked), lattice
 
 
 def _rise_today(chain: Chain, best: Optimised) -> float:

@@ -14,6 +14,8 @@ from fractile.solver.reorder.search import TIE, Optimised, cost_scale
 
 # On an exact lattice this many of the most promising maxima are priced, and then the neighbours of the best.
 _EXACT_CANDIDATES = 12
+# A low yield puts the best maximum far above any position, and it is sought up to this many lattices' lengths.
+_MOST_LEVELS = 4
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
 
     lowest = math.floor((rule.reorder_point - chain.origin) / step + ON_LATTICE) + (not chain.diffuse)
     highest = math.ceil(float((chain.positions[used] + best.orders[used]).max()) / step) + 1
-    levels = np.arange(lowest, max(highest, lowest + 2) + 1) * step + chain.origin
+    levels = (
+        np.arange(lowest, min(max(highest, lowest + 2), lowest + _MOST_LEVELS * chain.size) + 1) * step + chain.origin
+    )
     mix = mix_of(levels[:, None], used)
     regret = (best.costs[used, mix.column] * mix.weight).sum(axis=0) @ np.maximum(best.value.occupancy[used], 0)
     priced: dict[int, Floats] = {}
@@ -105,7 +109,7 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
     if cost(index) > best.value.means @ prices + tie or not exact:
         if exact:
             index = min(sorted(regret.argsort(kind="stable")[:_EXACT_CANDIDATES].tolist()), key=cost)
-        while index + 1 < chain.size and cost(index + 1) < cost(index) - tie:
+        while index + 1 < _MOST_LEVELS * chain.size and cost(index + 1) < cost(index) - tie:
             index += 1
         least = cost(index)
         while index and cost(index - 1) <= least + tie:

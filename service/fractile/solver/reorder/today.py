@@ -14,6 +14,8 @@ from fractile.solver.reorder.search import TIE, Optimised, cost_scale
 
 # Between the neighbours of the best order on the lattice, this many more are tried.
 _FINE_ORDERS = 41
+# Every order is priced up to this many, which is more than reach across any lattice.
+_DENSE_ORDERS = 4000
 
 
 class OrderCurve(NamedTuple):
@@ -38,6 +40,8 @@ def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
     orders = chain.orders_up_to(room) if may_order and room > 0 else np.zeros(0)
     # The values beyond the top are not known, and no order that leaves the position there is best.
     orders = orders[problem.yield_factor.mean * orders <= room + problem.demand.mean]
+    if (deep := orders.size - _DENSE_ORDERS) > 0:  # These leave a deep backlog, where the cost is a straight line.
+        orders = np.concatenate([orders[: deep : deep // chain.size + 1], orders[deep:]])
     # With backorders only the sum of position and receipt matters, so the position's fraction joins the receipt.
     steps = (problem.position - chain.origin) / step
     point = math.floor(steps + ON_LATTICE)
@@ -55,7 +59,7 @@ def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
     found = assess(np.zeros((1, 1)), np.ones(1))
     if orders.size:
         placed = assess(*problem.receipts(orders))
-        if chain.fluid or not (problem.pack or chain.lattice.exact) or (fraction and not problem.pack):
+        if chain.fluid or (not problem.pack and (fraction or not chain.lattice.exact)):
             centre = int(placed[ORDERS].argmin())
             low, high = orders[max(centre - 1, 0)], orders[min(centre + 1, orders.size - 1)]
             fine = low + (high - low) / (_FINE_ORDERS - 1) * np.arange(_FINE_ORDERS)
