@@ -202,7 +202,7 @@ def test_there_is_no_stream_to_open(client):
 
 
 class TestGuardedService:
-    SLOW = message("simulate", {"problem": {"reorder": newsvendor() | {"lead_time": 2}}, "runs": 400_000})
+    SLOW = message("simulate", {"problem": {"reorder": newsvendor() | {"lead_time": 2}}, "runs": 2_000_000})
 
     @pytest.fixture(scope="class")
     @classmethod

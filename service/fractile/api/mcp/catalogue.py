@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 from mcp.types import Tool, ToolAnnotations
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from fractile.api.mcp.schemas import Abridger, full_schema
 from fractile.errors import FractileError
@@ -106,7 +106,7 @@ def _solve_schema() -> Json:
 
 def _list_tools() -> dict[str, Tool]:
     example = _as_arguments("reorder", next(iter(MODEL_OPERATIONS["reorder"].examples.values())))
-    entries = [
+    entries: list[tuple[str, str, Json, type[BaseModel]]] = [
         (SOLVE, _SOLVE + encode_reply(example).decode(), _solve_schema(), Solution),
         *((name, _when_to_use(name), it.request.model_json_schema(), it.reply) for name, it in TOOL_OPERATIONS.items()),
         (DESCRIBE, _DESCRIBE, DescribeArguments.model_json_schema(), ToolDescription),

@@ -34,7 +34,7 @@ class Abridger:
         """The schema of the next tool's arguments."""
         writer = _Writer(schema, self._in_arguments, said={})
         written = writer.write()
-        self._in_arguments |= dict.fromkeys(writer.uses, tool)
+        self._in_arguments |= {name: tool for name in writer.uses if "properties" in schema["$defs"][name]}
         return written
 
     def result(self, tool: str, schema: Json) -> Json:
