@@ -46,6 +46,8 @@ _TABLE = [
         path="/v1/wrong-product/recourse",
         summary="Whether to keep the delivery at the dock, or pay to have it put right",
         description="Any two received quantities will do, so a partial mix-up counts too.",
+        when_to_use="Use it once a wrong or partly wrong delivery of two products has arrived. To set the order "
+        "beforehand, use solve with wrong_product.",
         request=RecourseRequest,
         reply=RecourseDecision,
         examples=dock.EXAMPLES,
@@ -58,6 +60,8 @@ _TABLE = [
         summary="Solve any mix of problems",
         description="Results come in the order sent. An invalid or unsolvable item gets its own error, and the rest "
         "are solved.",
+        when_to_use="Use it in place of many calls of solve, for products that do not affect each other. Results come "
+        "in the order sent, and a bad item gets its own error while the rest are solved.",
         request=BatchRequest,
         envelope=BatchEnvelope,
         reply=BatchReply,
@@ -72,6 +76,8 @@ _TABLE = [
         summary="Play an answer out, to see its risk",
         description="Solves a problem of any model, then draws errors and demands and follows what happens. The reply "
         "has the solution, the spread of its cost, and the service that it gave. The same seed gives the same reply.",
+        when_to_use="Use it when asked how bad a bad period can get. It solves the problem, then draws errors and "
+        "demands, and gives the spread of cost and profit and the service reached.",
         request=SimulateRequest,
         reply=Simulation,
         examples=simulate.EXAMPLES,
@@ -84,6 +90,9 @@ _TABLE = [
         description="Solves a problem of any model at every combination of the axes' values. A point that fails gets "
         "its own error. **Set `format` to `png` to see the chart here.** One axis gives lines. Two give a heat map, or "
         "a map of regions for a label such as `/recourse/pattern`.",
+        when_to_use="Use it for what-if questions, such as what a more reliable supplier is worth. Each point is a "
+        "whole solution, so ask for few. Pointers start inside the model's key, as in "
+        "/product/shortage_cost.",
         request=SweepRequest,
         reply=SweepReply,
         examples=sweep.EXAMPLES,
@@ -99,6 +108,8 @@ _TABLE = [
         description="Follows each series' level, weekdays and time of year, and takes its spread from its own past "
         "errors. Each `demand` pastes unchanged into a product. A series that says nothing of demand gets its own "
         "error, and the rest are forecast.",
+        when_to_use="Use it before solve, for sales by day, week or month that may have a trend or seasons. Each "
+        "result's demand pastes unchanged into a product.",
         request=ForecastRequest,
         reply=ForecastReply,
         examples=forecast.EXAMPLES,
@@ -110,6 +121,8 @@ _TABLE = [
         summary="Demand over the time that an order must cover, from past sales",
         description="The family is chosen from the data, and the reply says why. Its `demand` pastes unchanged into a "
         "product.",
+        when_to_use="Use it before solve, for one product whose past sales are steady; otherwise use forecast. The "
+        "result's demand pastes unchanged into a product.",
         request=histories.DemandHistory,
         reply=histories.DemandEstimate,
         examples=history_examples.DEMAND,
@@ -121,6 +134,8 @@ _TABLE = [
         summary="How much of an order arrives, from past goods receipts",
         description="The reply has a `yield_factor`, or a `yield_offset` where the errors clearly do not grow with the "
         "order.",
+        when_to_use="Use it when deliveries come short or over. Paste the result's yield_factor or yield_offset into "
+        "solve's random_yield or reorder.",
         request=histories.YieldHistory,
         reply=histories.YieldEstimate,
         examples=history_examples.YIELD,
@@ -133,6 +148,8 @@ _TABLE = [
         summary="How the shelf differs from the record, from past stock counts",
         description="The reply has a `physical_factor`, or a `physical_offset` where the errors clearly do not grow "
         "with the stock.",
+        when_to_use="Use it when counts disagree with the system. Paste the result's physical_factor or "
+        "physical_offset into solve's record_inaccuracy.",
         request=histories.CountHistory,
         reply=histories.RecordEstimate,
         examples=history_examples.RECORD_INACCURACY,
@@ -144,6 +161,8 @@ _TABLE = [
         path="/v1/estimate/wrong-product",
         summary="How often one product arrives in place of another, from past deliveries",
         description="Send the right deliveries too. Each rate has a 95% interval, and is never exactly 0.",
+        when_to_use="Use it when a supplier mixes products up, and send the right deliveries too. Each rate is an "
+        "error_probability for solve's wrong_product or combined.",
         request=histories.DeliveryHistory,
         reply=histories.WrongProductEstimate,
         examples=history_examples.WRONG_PRODUCT,
@@ -164,6 +183,7 @@ _TABLE = [
         file_formats={"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"},
         run=plan.run,
         run_in_parts=plan.run,
+        has_plan_limits=True,
     ),
 ]
 OPERATIONS = {operation.path: operation for operation in _TABLE}

@@ -105,5 +105,4 @@ async def estimate_wrong_product(call: Call[estimate.DeliveryHistory]) -> Encode
 
 @router.post(**_described("/v1/plan", "History"))
 async def plan(call: Annotated[Call[PlanFiles], Body(media_type="multipart/form-data")]) -> Encoded[PlanReply]:
-    call.limit(body_bytes=call.settings.max_plan_body_bytes, seconds=call.settings.plan_time_limit_seconds)
     return await call.answer_form(save_as={"csv": "orders.csv", "xlsx": "orders.xlsx"})
