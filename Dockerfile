@@ -2,6 +2,7 @@ FROM python:3.11.13-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service ./service
+COPY examples/sheets ./examples/sheets
 # With the cluster extra, one image is the service, the Dask scheduler and the Dask workers, all of one version.
 RUN python -m venv /opt/fractile \
     && /opt/fractile/bin/pip install --no-cache-dir --constraint constraints.txt '.[cluster]'

@@ -19,7 +19,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --quiet -rfEs --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The tests again, with each dependency at the lowest version that pyproject.toml allows. TESTS may name a few.
 test-floors: $(FLOORS)/.installed

@@ -53,7 +53,7 @@ def find_table(
 ) -> FoundTable:
     """The one table that has one of the layouts, which are in order of preference."""
     candidates, failure = [], SheetError("It is empty. Send a row of headings with the data below it.")
-    for grid in _grids(source, expected, most_rows):
+    for grid in grids_of(source, expected, most_rows):
         head: list[tuple[int, list[Cell]]] = []
         try:
             head.extend(_top_rows(grid))
@@ -78,7 +78,8 @@ def find_table(
     return best
 
 
-def _grids(source: SourceFile, expected: Sequence[str], most_rows: int | None) -> list[Grid]:
+def grids_of(source: SourceFile, expected: Sequence[str], most_rows: int | None) -> list[Grid]:
+    """A workbook's sheets, or a text split at each separator that it holds."""
     if source.content.startswith(_ZIP):
         return xlsx_grids(source.content, source.unpack_limit, source.sheet, most_rows)
     if source.content.startswith(_COMPOUND_FILE):
