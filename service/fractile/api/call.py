@@ -35,16 +35,13 @@ class Call(Admission, Generic[RequestT]):
         super().__init__(request)
         self._operation = operation
         if operation.has_plan_limits:
-            self.limit(body_bytes=self.settings.max_plan_body_bytes, seconds=self.settings.plan_time_limit_seconds)
+            self._largest_body = self.settings.max_plan_body_bytes
+            self._time_limit = self.settings.plan_time_limit_seconds
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         described = handler.generate_schema(get_args(source)[0])
         return core_schema.no_info_plain_validator_function(lambda call: call, json_schema_input_schema=described)
-
-    def limit(self, *, body_bytes: int, seconds: float) -> None:
-        """State the route's largest body and longest computation, where they differ from the general settings."""
-        self._largest_body, self._time_limit = body_bytes, seconds
 
     async def answer(self, *, save_as: dict[str, str] | None = None) -> Encoded[Any]:
         """Run the route's operation on a JSON body. `save_as` has a file name for each format that browsers save."""
