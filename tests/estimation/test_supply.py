@@ -72,13 +72,18 @@ def test_a_single_count_borrows_the_usual_time_between_counts():
     assert fit_drift(np.array([0, 3]), np.array([10.0, 40]), np.array([-9.0, -5])) == {}
 
 
-@pytest.mark.parametrize(("rate", "whole"), [(0.3, True), (40, True), (0.3, False)])
-def test_a_mixture_agrees_with_simulation(rate, whole):
+@pytest.mark.parametrize(
+    ("rate", "family"), [(0.3, "negative_binomial"), (40, "negative_binomial"), (0.3, "gamma"), (0.3, "lognormal")]
+)
+def test_a_mixture_agrees_with_simulation(rate, family):
     rng = np.random.default_rng(3)
     days, chances = np.array([0.0, 7, 30]), np.array([0.1, 0.8, 0.1])
     mean = rate * rng.choice(days, 100_000, p=chances)
-    drawn = rng.poisson(rng.gamma(mean, 1)) if whole else rng.gamma(mean / 2, 2)
-    law = mix(chances, rate * days, 2 * rate * days, whole)
+    drawn = rng.poisson(rng.gamma(mean, 1)) if family == "negative_binomial" else rng.gamma(mean / 2, 2)
+    if family == "lognormal":
+        variance = np.log1p(2 / np.maximum(mean, 1e-9))
+        drawn = mean * rng.lognormal(-variance / 2, np.sqrt(variance))
+    law = mix(chances, rate * days, 2 * rate * days, family)
     assert (law.mean, law.sd) == pytest.approx((drawn.mean(), drawn.std()), rel=0.02)
     level = np.quantile(drawn, 0.93)
     short = np.average(np.maximum(np.array(law.values) - level, 0), weights=law.weights)

@@ -199,7 +199,7 @@ def over_cover(demand: Parameter, cycle: Cycle, outlook: Outlook, whole: bool) -
     """The demand that one order must meet, however long it takes to come."""
     if not cycle.lead_time or not cycle.lead_time.fit:
         return demand.distribution
-    return mix(lead_times(cycle)[1], outlook.cover_means, outlook.cover_variances, whole)
+    return mix(lead_times(cycle)[1], outlook.cover_means, outlook.cover_variances, _family(demand, whole))
 
 
 def split_at_delivery(
@@ -218,13 +218,20 @@ def split_at_delivery(
     means, variances = means + loss * days, variances + loss_variance * days
     after = _law(demand, whole, outlook.review_mean + loss * review, outlook.review_variance + loss_variance * review)
     if days.size > 1:
-        return mix(chances, means, variances, whole), after
+        return mix(chances, means, variances, _family(demand, whole)), after
     return _law(demand, whole, float(means[0]), float(variances[0])), after
+
+
+def _family(demand: Parameter, whole: bool) -> str:
+    """For the parts of a mixture. A heavy tail over the cover is one over any other window too."""
+    if demand.distribution.family == "lognormal":
+        return "lognormal"
+    return "negative_binomial" if whole or demand.distribution.family in ("poisson", "negative_binomial") else "gamma"
 
 
 def _law(demand: Parameter, whole: bool, mean: float, variance: float) -> DistributionSpec:
     family = demand.distribution.family
-    if family in ("lognormal", "uniform") and mean > 0 and demand.source != "history":
+    if family in ("lognormal", "uniform") and mean > 0:
         return DistributionSpec(family, mean, math.sqrt(variance))
     if demand.source == "history" and family != "normal":
         family = "negative_binomial" if whole and mean < _MANY_UNITS else "gamma"
