@@ -13,7 +13,7 @@ from fractile.schemas.combined import CombinedRequest
 from fractile.schemas.parsing import parse
 
 Json = dict[str, Any]
-_BATCH, _FAMILIES = 1000, 200
+_BATCH, _FAMILIES = 1000, 30
 
 
 def _products(random: Random, count: int, family: str = "gamma") -> list[Json]:

@@ -27,6 +27,7 @@ from fractile.solver.tolerances import ACCUMULATED_ROUNDING, TINY
 _LEAST_SPREAD = 0.05
 # No order is tried beyond this many times the cluster's size.
 _FARTHEST = 1e5
+_MANY_DELIVERIES = 64
 
 
 class Laws(NamedTuple):
@@ -85,6 +86,11 @@ class Clusters:
     def deliveries(self) -> Ints:
         """What each line arrives as, shaped (line, delivery). The first is as ordered. Only for clusters with a fee."""
         return np.array(list(combinations(*self.routes))).T
+
+    @property
+    def has_many_deliveries(self) -> bool:
+        """Whether an order takes so long to price under the fee that the search must try fewer."""
+        return self.fee is not None and self.deliveries.shape[1] > _MANY_DELIVERIES
 
     @cached_property
     def neighbours(self) -> list[tuple[int, int]]:

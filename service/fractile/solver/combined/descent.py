@@ -57,7 +57,9 @@ class Runs(Batch):
 def descend(goal: Goal, runs: Runs, width: float, tolerance: float) -> Runs:
     """The runs at their local minima. The stencil's first `width` and the `tolerance` are shares of each scale."""
     clusters, count = goal.clusters, runs.owner.size
-    size, links = clusters.products, clusters.neighbours if len(clusters.neighbours) <= _MOST_LINKS else []
+    size, links = clusters.products, clusters.neighbours
+    if len(links) > _MOST_LINKS or clusters.has_many_deliveries:
+        links = []
     axes = np.eye(size)
     half = np.array([*axes, *(axes[one] - axes[other] for one, other in links)]).T
     stencil = np.hstack([half, -half])[..., None]

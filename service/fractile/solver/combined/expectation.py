@@ -173,6 +173,29 @@ class Expectation:
         if clusters.fee is not None:
             self._arrives = (clusters.deliveries[:, None] == np.arange(clusters.products)[:, None]) * 1.0
 
+    def cost_by_delivery(self, owner: Ints, quantity: Floats) -> Floats:
+        """With a fee, the cost if each delivery is kept. It is priced by pattern, of which a shelf has far fewer."""
+        clusters, item = self.clusters, self.clusters.item.take(owner)
+        means, by_order = (
+            {name: mean[:, owner] for name, mean in clusters.means.items()},
+            clusters.pays_for_ordered[:, owner],
+        )
+        left = item.on_hand * means["stock_factor"] * means["physical_factor"] - means["demand"]
+        rates = means["physical_factor"] * (item.leftover_cost + item.unit_cost * ~by_order[:, None])
+        by_route = ((quantity * means["yield_factor"])[:, None] * rates).reshape(-1, owner.size)
+        cost = self._arrives.reshape(len(by_route), -1).T @ by_route
+        cost += (item.leftover_cost * left + item.unit_cost * quantity * by_order).sum(axis=0)
+        for product, shelf in enumerate(self.shelves):
+            short, _, broken, *served = shelf.expect(self.losses[product], owner, quantity)
+            margin = item.selling_price[product] + item.leftover_cost[product]
+            own = (margin + item.shortage_cost[product]) * short + clusters.broken_commitment_cost[
+                product, owner
+            ] * broken
+            for asker, units in zip(shelf.askers, served, strict=True):
+                own -= (margin + item.shortage_cost[asker]) * units
+            cost += own[shelf.pattern_of_delivery]
+        return np.asarray(cost)
+
     def by_delivery(self, owner: Ints, quantity: Floats) -> Floats:
         """Shaped (figure, product, delivery, candidate), if each is kept. With no fee, one delivery stands for all."""
         clusters = self.clusters

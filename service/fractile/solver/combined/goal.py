@@ -80,7 +80,11 @@ class Goal:
 
     def _kept(self, owner: Ints, quantity: Floats) -> tuple[Floats, Floats]:
         """For each delivery, if it is kept: the cost, and each product's failure if there are targets."""
-        clusters, figures = self.clusters, self.expectation.by_delivery(owner, quantity)
+        clusters = self.clusters
+        if isinstance(self.expectation, Expectation) and clusters.fee is not None and not clusters.has_targets:
+            cost = self.expectation.cost_by_delivery(owner, quantity)
+            return cost, cost[None][:0]
+        figures = self.expectation.by_delivery(owner, quantity)
         failure = corrections.failures(clusters, owner, figures) if clusters.has_targets else figures[0, :0]
         return corrections.product_costs(clusters, owner, figures).sum(axis=0), failure
 

@@ -29,6 +29,8 @@ _FEW_PRODUCTS = 4
 # Up to this many wrong deliveries, each set of them gets a descent of its own.
 _FEW_DELIVERIES = 3
 _POLICY_ROUNDS = 3
+# How many products are tried dropped or restored in each round, where a cluster has many deliveries.
+_FEW_TRIALS = 3
 
 
 class Found(NamedTuple):
@@ -103,11 +105,22 @@ def _explore(goal: Goal, start: Floats) -> Runs:
         absent = trials.quantity <= 0
         restored = np.where(toggled & absent, usual[:, trials.owner], trials.quantity)
         dropped = np.where(toggled, ~absent, absent & limits.has_gap[:, trials.owner])
-        trials = _descend(goal, _boxed(clusters, replace(trials, quantity=restored), dropped))
+        trials = _boxed(clusters, replace(trials, quantity=restored), dropped)
+        if clusters.has_many_deliveries:
+            trials = _most_promising(goal, trials)
+        trials = _descend(goal, trials)
         both = runs.joined(trials)
         best = _cheapest(both, margin=np.arange(both.owner.size) >= clusters.count)
         runs, active = both.take(best), rows_where(best >= clusters.count)
     return _boxed(clusters, runs, (runs.quantity <= 0) & limits.has_gap)
+
+
+def _most_promising(goal: Goal, runs: Runs) -> Runs:
+    """Each cluster's few runs that start best."""
+    score = goal.score(runs.owner, np.clip(runs.quantity, runs.low, runs.high))
+    ranking = np.lexsort((score[0], violation(score), runs.owner))
+    owner = runs.owner[ranking]
+    return runs.take(ranking[np.arange(owner.size) - owner.searchsorted(owner) < _FEW_TRIALS])
 
 
 def _descend_policies(goal: Goal, runs: Runs) -> Runs:
@@ -119,7 +132,7 @@ def _descend_policies(goal: Goal, runs: Runs) -> Runs:
     if wrong.shape[1] - 1 <= _FEW_DELIVERIES:
         sets = np.pad(corrections.every_set(wrong.shape[1] - 1), ((0, 0), (1, 0)))
     else:
-        by_line = wrong[wrong.any(axis=1)]
+        by_line = wrong[wrong.any(axis=1) & (not clusters.has_many_deliveries)]
         all_but = [wrong.any(axis=0) & ~(own & (wrong.sum(axis=0) == 1)) for own in by_line]
         sets = np.array([wrong[0] & False, wrong.any(axis=0), *by_line, *all_but])
     runs = replace(runs.take(np.arange(clusters.count).repeat(len(sets))), corrected=np.tile(sets.T, clusters.count))
