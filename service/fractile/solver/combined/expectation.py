@@ -182,7 +182,7 @@ class Expectation:
         )
         left = item.on_hand * means["stock_factor"] * means["physical_factor"] - means["demand"]
         rates = means["physical_factor"] * (item.leftover_cost + item.unit_cost * ~by_order[:, None])
-        by_route = ((quantity * means["yield_factor"])[:, None] * rates).reshape(-1, owner.size)
+        by_route = ((quantity * means["yield_factor"])[:, None] * rates).reshape(clusters.products**2, owner.size)
         cost = self._arrives.reshape(len(by_route), -1).T @ by_route
         cost += (item.leftover_cost * left + item.unit_cost * quantity * by_order).sum(axis=0)
         for product, shelf in enumerate(self.shelves):
