@@ -85,7 +85,7 @@ def _family(random: Random, keeps: bool) -> tuple[Json, list[Json]]:
     ]
     if keeps:
         plain = [
-            each | {"selling_price": 0, "salvage_value": each["unit_cost"], "holding_cost": 0.1, "shortage_cost": 2}
+            each | {"selling_price": 0, "salvage_value": each["unit_cost"], "holding_cost": 0.1, "shortage_cost": 6}
             for each in plain
         ]
     yields, stocks = ([{name: _factor(random)} for _ in plain] for name in ("yield_factor", "stock_factor"))
