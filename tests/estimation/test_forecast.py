@@ -222,3 +222,9 @@ def test_the_sentence_states_the_level_and_the_season():
     pattern = 140 * np.array([1.3, 0.7, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1])
     found = one(np.tile(pattern, 4), "month")
     assert found.explanation == "About 140 a month lately, and this time of year runs 30% above that."
+
+
+def test_scattered_promotions_of_one_year_are_seldom_taken_for_seasons(rng):
+    sales = rng.lognormal(3, 0.5, (300, 80)) * np.where(rng.random((300, 80)) < 0.06, 15, 1)
+    path = fit(sales, "week").mean_by_period(24)
+    assert (path.max(1) > 2 * np.median(path, 1)).mean() < 0.05

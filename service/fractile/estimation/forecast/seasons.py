@@ -17,6 +17,8 @@ _WEEK = 7
 _WEEKS_HALF_LIFE, _YEARS_HALF_LIFE = 26, 4
 # No pattern is believed entirely, and a period with an index of zero could never be seen to sell again.
 _MOST_AGREEMENT, _SMALLEST_INDEX = 0.99, 0.01
+# A position seen in one cycle only may be a promotion. Its credit falls off steeply unless the rest agree this well.
+_CLEAR_AGREEMENT = 0.8
 # A ratio is weighted by its moving average, up to this many times the series' mean: few sales give a noisy ratio.
 _FULL_WEIGHT = 2
 # A moving average needs this share of a cycle. At either end of a history it has half.
@@ -107,5 +109,6 @@ def _credible(ratio: Grid, weight: Grid, length: int, overlap: int) -> tuple[Gri
     rho -= (1 - rho) / np.sqrt(pair_count / overlap + 1)
     # A quarter of the cycle must have been seen twice.
     rho = np.clip(rho, 0, _MOST_AGREEMENT) * (pair_count >= max(3, length // 4))
+    rho = np.where(count > 1, rho, rho * np.minimum(rho / _CLEAR_AGREEMENT, 1) ** 3)
     noise = (1 - rho) / (rho + TINY)
     return ((total - weighted) / (others + noise)).reshape(-1, size), total / (mass + noise)
