@@ -17,16 +17,18 @@ _CONTAINERS_IN_AN_ITEM = 20
 _FIELDS_IN_AN_OBJECT = 64
 _ALWAYS_DECODED = 100_000
 _MARKS_AT_A_TIME = 2**16
+# In bytes. The records of a plan are limited only by the size of the body, and none of use is shorter than this.
+_SHORTEST_RECORD = len('{"sku":"A","ordered":1}')
 _OTHER_BYTES = bytes(set(range(256)) - set(b'"{}[],'))
 # In bytes: how far into a refused body the name of the field at fault is looked for.
 _SEARCHED_FOR_A_NAME = 2**20
 
 
-def decode(body: bytes, limits: Limits, *, items_fail_alone: bool = False) -> Any:
+def decode(body: bytes, limits: Limits, *, items_fail_alone: bool = False, holds_records: bool = False) -> Any:
     """Like `read_json`. The shape is checked first since `[],` is 3 bytes as text and 80 once decoded."""
     if len(body) <= _ALWAYS_DECODED:
         return read_json(body, items_fail_alone=items_fail_alone)
-    _check_shape(body, limits)
+    _check_shape(body, limits, len(body) // _SHORTEST_RECORD if holds_records else 0)
     collecting = gc.isenabled()
     gc.disable()  # JSON has no cycles, and searching it for them as it grows takes longer than decoding it.
     try:
@@ -36,12 +38,12 @@ def decode(body: bytes, limits: Limits, *, items_fail_alone: bool = False) -> An
             gc.enable()
 
 
-def _check_shape(body: bytes, limits: Limits) -> None:
+def _check_shape(body: bytes, limits: Limits, records: int) -> None:
     if (encoding := json.detect_encoding(body)) != "utf-8":
         body = body.decode(encoding, "replace").encode()
     marks = _outside_text(body)
     opened, commas = marks.count(b"{") + marks.count(b"["), marks.count(b",")
-    most = _ALWAYS_DECODED + max(_CONTAINERS_IN_AN_ITEM * limits.max_batch_items, limits.max_empirical_values)
+    most = _ALWAYS_DECODED + max(_CONTAINERS_IN_AN_ITEM * limits.max_batch_items, limits.max_empirical_values, records)
     if (count := max(opened, len(marks) - opened - commas)) > most:
         raise _refusal(f"{count:,} objects and arrays are more than a request within the limits has. Send fewer.")
     if commas < _ALWAYS_DECODED or not opened:

@@ -15,9 +15,10 @@ from pydantic import model_validator
 
 from fractile.errors import FractileError
 from fractile.estimation.fit import Bools, DataWarning, Floats
-from fractile.order_sheet.messages import in_sheet_terms
+from fractile.order_sheet.messages import in_record_terms, in_sheet_terms
 from fractile.schemas.base import Bounded, Fraction, NonNegative, Number, Request, refuse
 from fractile.schemas.plan_options import Days, PositiveDays
+from fractile.schemas.plan_records import ItemRecord
 from fractile.schemas.single_product import PayFor
 from fractile.sheets.grid import Place, SheetError
 
@@ -213,11 +214,12 @@ class StockItem:
 
     def warn(self, code: str, detail: str) -> None:
         """Add a warning to the item's line."""
-        self.warnings.append(DataWarning(code, detail))
+        self.warnings.append(DataWarning(code, in_record_terms(detail) if self.place.in_records else detail))
 
     def fault_in(self, name: str, detail: str, code: str = "invalid_request") -> SheetError:
         """A fault in a field of this row, which may have no column."""
-        return SheetError(detail, self.place._replace(column=self.headings.get(name)), code)
+        column = name if self.place.in_records and name in ItemRecord.model_fields else self.headings.get(name)
+        return SheetError(detail, self.place._replace(column=column), code)
 
     def fail(self, name: str, detail: str, code: str = "invalid_request") -> None:
         """Give the item an error in place of an order, unless it has one."""

@@ -48,11 +48,13 @@ class FileReading(Reply):
     """How one file was read."""
 
     file: FileRole = Field(description="Which of the four files this is.")
-    format: Literal["text", "xlsx", "xls"] = Field(description="What its content is, whatever its name says.")
+    format: Literal["text", "xlsx", "xls", "records"] = Field(
+        description="What its content is, whatever its name says."
+    )
     encoding: str | None = Field(None, description="Text: its encoding.")
     separator: str | None = Field(None, description="Text: the character between cells.")
     sheet: str | None = Field(None, description="Workbook: the name of the worksheet.")
-    header_row: int = Field(description="The row of the headings, counted from 1.")
+    header_row: int = Field(description="The row of the headings, counted from 1. For records, 0.")
     rows: int = Field(description="Number of rows below the headings that are not empty.")
     columns: list[ColumnReading] = Field(description="The columns that were read.")
     ignored_columns: list[str] = Field(description="The headings of the other columns.")

@@ -38,24 +38,9 @@ def _split(entry: str) -> tuple[str, str]:
     return (name, value.strip()) if equals and name in FILE_ROLES else ("", entry.strip())
 
 
-class PlanOptions(Request):
-    """How to read the files, and what to plan with where they leave it open."""
+class PlanningOptions(Request):
+    """The options that hold for files and for records alike."""
 
-    columns: list[str] = Field(
-        default=[],
-        description="Which heading holds a field, as file.field=heading: sales.quantity=Shipped. With nothing after "
-        "the equals sign, the field is not read.",
-    )
-    decimal: list[str] = Field(
-        default=[],
-        description=f"The decimal mark, point or comma, for numbers such as 1,234. {_FOR_ONE_FILE} sales=comma.",
-    )
-    encoding: list[str] = Field(
-        default=[],
-        description=f"The code page of text that is not Unicode, such as cp1250. {_FOR_ONE_FILE} items=cp1250.",
-    )
-    sheet: list[str] = Field(default=[], description=f"The name of the worksheet. {_FOR_ONE_FILE} sales=2025.")
-    date_order: DateOrder | None = Field(None, description="How to read a sales date such as 01/02/2025.")
     period: Period | None = Field(None, description="The time that one sales date stands for. Detected if left out.")
     blank_sales: BlankSales | None = Field(
         None,
@@ -99,6 +84,7 @@ class PlanOptions(Request):
     holding_rate: Annotated[float, Bounded(low=0, high=10)] | None = Field(
         None, description="A year's holding cost as a share of unit_cost, such as 0.25, for items that state none."
     )
+    charts: bool = Field(False, description="Add each line's sales history and forecast, to draw.")
 
     @field_validator("statuses")
     @classmethod
@@ -118,6 +104,45 @@ class PlanOptions(Request):
             if "=" in entry and entry.rpartition("=")[2].strip().lower() not in ROW_MEANINGS["sales"]:
                 raise refuse("", f"End {entry[:60]!r} in one of {', '.join(ROW_MEANINGS['sales'])}.")
         return entries
+
+    @model_validator(mode="after")
+    def _check_span(self) -> Self:
+        for name in ("sales_from", "sales_to", "as_of"):
+            if (date := getattr(self, name)) and not 1970 <= date.year < 2100:
+                raise refuse(name, "Send a date from 1970 to 2099, as YYYY-MM-DD.")
+        if self.sales_from and self.sales_to and self.sales_to < self.sales_from:
+            raise refuse("sales_to", f"Send a sales_to of at least sales_from ({self.sales_from}).")
+        return self
+
+    def meanings_for(self, role: str) -> dict[str, str]:
+        """The stated meaning of each type or status of one file."""
+        if role == "sales":
+            entries = [entry if "=" in entry else f"{entry}=sale" for entry in self.sales_types]
+        else:
+            split = (entry.partition(".") for entry in self.statuses)
+            entries = [rest for file, _, rest in split if file.strip().lower() == role]
+        stated = (entry.rpartition("=") for entry in entries)
+        return {value.strip(): meaning.strip().lower() for value, _, meaning in stated}
+
+
+class PlanOptions(PlanningOptions):
+    """How to read the files, and what to plan with where they leave it open."""
+
+    columns: list[str] = Field(
+        default=[],
+        description="Which heading holds a field, as file.field=heading: sales.quantity=Shipped. With nothing after "
+        "the equals sign, the field is not read.",
+    )
+    decimal: list[str] = Field(
+        default=[],
+        description=f"The decimal mark, point or comma, for numbers such as 1,234. {_FOR_ONE_FILE} sales=comma.",
+    )
+    encoding: list[str] = Field(
+        default=[],
+        description=f"The code page of text that is not Unicode, such as cp1250. {_FOR_ONE_FILE} items=cp1250.",
+    )
+    sheet: list[str] = Field(default=[], description=f"The name of the worksheet. {_FOR_ONE_FILE} sales=2025.")
+    date_order: DateOrder | None = Field(None, description="How to read a sales date such as 01/02/2025.")
 
     @field_validator("columns")
     @classmethod
@@ -150,30 +175,11 @@ class PlanOptions(Request):
                 raise refuse("", f"Write an encoding such as cp1252, cp1251 or gbk; not {entry[:60]!r}.")
         return entries
 
-    @model_validator(mode="after")
-    def _check_span(self) -> Self:
-        for name in ("sales_from", "sales_to", "as_of"):
-            if (date := getattr(self, name)) and not 1970 <= date.year < 2100:
-                raise refuse(name, "Send a date from 1970 to 2099, as YYYY-MM-DD.")
-        if self.sales_from and self.sales_to and self.sales_to < self.sales_from:
-            raise refuse("sales_to", f"Send a sales_to of at least sales_from ({self.sales_from}).")
-        return self
-
     def headings_for(self, role: str) -> dict[str, str]:
         """The stated heading of each field of one file."""
         stated = (entry.partition("=") for entry in self.columns)
         named = ((*target.strip().lower().partition(".")[::2], heading) for target, _, heading in stated)
         return {field.strip(): heading.strip() for file, field, heading in named if file.strip() == role}
-
-    def meanings_for(self, role: str) -> dict[str, str]:
-        """The stated meaning of each type or status of one file."""
-        if role == "sales":
-            entries = [entry if "=" in entry else f"{entry}=sale" for entry in self.sales_types]
-        else:
-            split = (entry.partition(".") for entry in self.statuses)
-            entries = [rest for file, _, rest in split if file.strip().lower() == role]
-        stated = (entry.rpartition("=") for entry in entries)
-        return {value.strip(): meaning.strip().lower() for value, _, meaning in stated}
 
 
 class PlanQuery(PlanOptions):

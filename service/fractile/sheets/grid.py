@@ -18,13 +18,15 @@ _LONGEST_ECHO = 40
 class Place(NamedTuple):
     """Where a fault is, as far as that is known. `file` is the table's name, and `filename` the sender's own.
 
-    Rows count from 1. A column is given by its heading or, if it has none, by its number.
+    Rows count from 1. A column is given by its heading or, if it has none, by its number. Among typed
+    records, `row` is the record's index, and `column` the field.
     """
 
     file: str = ""
     filename: str = ""
     row: int | None = None
     column: str | int | None = None
+    in_records: bool = False
 
 
 class SheetError(Exception):
@@ -48,7 +50,7 @@ def past_limit(fault: str, row: int | None = None) -> SheetError:
 class Grid:
     """One way to see a file: a worksheet, or text split at one separator. `rows` starts at row 1 on every call."""
 
-    format: Literal["text", "xlsx", "xls"]
+    format: Literal["text", "xlsx", "xls", "records"]
     rows: Callable[[], Iterator[list[Cell]]]
     sheet: str | None = None
     separator: str | None = None

@@ -7,10 +7,11 @@ of a date or a number is parsed once.
 import re
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,13 @@ def is_total(cell: Cell) -> bool:
     return isinstance(cell, str) and len(cell) < 200 and _TOTAL.fullmatch(text_of(cell)) is not None
 
 
+class RefusedValues(NamedTuple):
+    """The cells of typed records whose values do not fit their fields, and the remedy for a row and column."""
+
+    cells: NDArray[np.bool_]
+    remedy: Callable[[int, int], str]
+
+
 @dataclass(frozen=True)
 class DataTable:
     """The columns that are understood: first the fields, then the pivoted columns.
@@ -57,6 +65,12 @@ class DataTable:
     set_aside: list[int]
     misaligned: list[int]
     notes: list[tuple[str, str]] = field(default_factory=list)
+    refused: RefusedValues | None = None
+
+    @property
+    def is_records(self) -> bool:
+        """Whether it came typed, and not as a file. `row_numbers` then count from 0."""
+        return self.found.grid.format == "records"
 
     @property
     def fields(self) -> dict[str, int]:
@@ -84,9 +98,9 @@ class DataTable:
 
     def place(self, row: int | None, column: int | None = None) -> Place:
         """A row and a column as the sender sees them. No row means that of the headings."""
-        number = self.found.row if row is None else int(self.row_numbers[row])
+        number = (self.found.row or None) if row is None else int(self.row_numbers[row])
         heading = None if column is None else text_of(self.heading(column)) or self.file_columns[column] + 1
-        return Place(self.source.name, self.source.filename, number, heading)
+        return Place(self.source.name, self.source.filename, number, heading, self.is_records)
 
     def bad_cell(self, row: int, column: int, remedy: str) -> SheetError:
         """The fault of a cell, which it quotes after the remedy."""

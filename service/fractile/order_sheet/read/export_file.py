@@ -19,13 +19,14 @@ from fractile.order_sheet.read.vocabulary import FIELDS, meaning_of
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.finding import SourceFile
-from fractile.sheets.grid import Cell, Place, SheetError, echo, text_of
+from fractile.sheets.grid import Cell, SheetError, echo, text_of
 from fractile.sheets.headings import Layout, normalised
 from fractile.sheets.numbers import NumericCells, Unit, read_number, read_numbers
 from fractile.sheets.table import DataTable, read_table
 
 # For each row of a file, the position of its item in the catalogue, or `UNKNOWN`.
 ItemIndices = NDArray[np.intp]
+TableReader = Callable[[SourceFile, Sequence[Layout], Sequence[str], int | None], DataTable]
 
 MISALIGNED = "The row has more cells than there are headings. Put any cell that holds the separator in quotes."
 _MOST_LISTED = 5
@@ -37,15 +38,10 @@ _PLACEHOLDER_DATE = re.compile(r"0000|0001|1753|1899|1900|2099|2999|4712|9999|^0
 _MOST_WITHOUT_SKU = 0.05
 
 
-def listing(things: Sequence[object]) -> str:
+def listing(things: Sequence[object], prefix: str = "") -> str:
     """The first few, and how many more."""
     more = f" and {len(things) - _MOST_LISTED:,} more" if len(things) > _MOST_LISTED else ""
-    return ", ".join(map(str, things[:_MOST_LISTED])) + more
-
-
-def rows_named(numbers: Sequence[object]) -> str:
-    """Such as "rows 3, 8"."""
-    return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
+    return ", ".join(f"{prefix}{thing}" for thing in things[:_MOST_LISTED]) + more
 
 
 def is_empty(cell: Cell) -> bool:
@@ -71,11 +67,11 @@ def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDA
 class ExportFile:
     """One file being read. `reading` is its `FileReading`, and `item_of` has the position in `items` for each row.
 
-    `read` makes the table. Records that come typed, and not as a file, need only another function here.
+    `read` makes the table: from a file, or from typed records.
     """
 
     source: SourceFile
-    read: Callable[[SourceFile, Sequence[Layout], Sequence[str], int | None], DataTable] = read_table
+    read: TableReader = read_table
     warnings: list[DataWarning] = field(default_factory=list)
     reading: Json = field(default_factory=dict)
     table: DataTable = field(init=False)
@@ -86,7 +82,8 @@ class ExportFile:
 
     def open(self, layouts: Sequence[Layout], expected: Sequence[str] = (), most_rows: int | None = None) -> DataTable:
         """Read the table, and note how."""
-        table = self.table = with_order_cells_repeated(self.read(self.source, layouts, expected, most_rows))
+        table = self.read(self.source, layouts, expected, most_rows)
+        table = self.table = table if table.is_records else with_order_cells_repeated(table)
         grid, header = table.found.grid, table.found.header
         read_as = {at: name for name, at in header.columns.items()} | dict.fromkeys(header.pivoted, "quantity")
         headings = list(enumerate(map(text_of, header.cells)))
@@ -111,12 +108,18 @@ class ExportFile:
 
     def warn(self, code: str, detail: str) -> None:
         """Add a warning about the file as a whole."""
-        self.warnings.append(DataWarning(code, located(Place(self.source.name, self.source.filename), detail)))
+        self.warnings.append(DataWarning(code, located(self.table.place(None)._replace(row=None), detail)))
+
+    def rows_named(self, numbers: Sequence[object]) -> str:
+        """Such as "rows 3, 8", or "/sales/1, /sales/6"."""
+        if self.table.is_records:
+            return listing(numbers, f"/{self.source.name}/")
+        return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
     def set_aside(self, numbers: Sequence[object], what: str) -> None:
         """Warn of rows that are not used."""
         if len(numbers):
-            self.warn("rows_not_used", f"Not used, as {what}: {rows_named(numbers)}.")
+            self.warn("rows_not_used", f"Not used, as {what}: {self.rows_named(numbers)}.")
 
     def set_aside_rows(self, unused: Bools, what: str) -> None:
         """As `set_aside`, for those of some rows that are of an item."""
@@ -159,8 +162,20 @@ class ExportFile:
         """As `add_row_faults`, for cells of one field that share a remedy."""
         self.add_row_faults(faulty, lambda row: self.table.bad_cell(row, self.table.fields[name], remedy))
 
+    def check_types(self) -> None:
+        """As `add_row_faults`, for the values of records that do not fit their fields."""
+        if (refused := self.table.refused) is None:
+            return
+
+        def fault(row: int) -> SheetError:
+            column = int(refused.cells[row].argmax())
+            return SheetError(refused.remedy(row, column), self.table.place(row, column), "invalid_cell")
+
+        self.add_row_faults(refused.cells.sum(axis=1) > 0, fault)
+
     def check_numbers(self, numbers: NumericCells) -> None:
         """As `add_row_faults`, for cells that are no numbers."""
+        self.check_types()
         bad = numbers.bad
         self.add_row_faults(bad.sum(axis=1) > 0, lambda row: numbers.fault(row, int(bad[row].argmax())))
 

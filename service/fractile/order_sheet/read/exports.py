@@ -48,8 +48,9 @@ def _reading(file: ExportFile) -> Iterator[None]:
     try:
         yield
     except SheetError as fault:
-        fault.place = fault.place._replace(file=file.source.name, filename=file.source.filename)
-        error, role = error_of(fault), file.source.name
+        role, in_records = file.source.name, file.reading.get("format") == "records"
+        fault.place = fault.place._replace(file=role, filename=file.source.filename, in_records=in_records)
+        error = error_of(fault)
         seen = [column["heading"] for column in file.reading.get("columns", ())]
         if headings := fault.headings or seen + file.reading.get("ignored_columns", []):
             row_types = file.reading.get("row_types", [])

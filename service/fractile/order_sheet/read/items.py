@@ -11,7 +11,7 @@ from fractile.errors import FractileError
 from fractile.order_sheet.catalogue import UNKNOWN, location_key
 from fractile.order_sheet.item import FACTORS, LARGEST_FACTOR, TARGETS, StatedParameters, StockItem
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, is_empty, rows_named
+from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, is_empty
 from fractile.order_sheet.read.links import RATES, rates_in
 from fractile.schemas.parsing import parse
 from fractile.schemas.plan_options import PlanOptions
@@ -20,7 +20,7 @@ from fractile.sheets.decoding import WESTERN
 from fractile.sheets.grid import SheetError, echo, text_of
 from fractile.sheets.headings import Layout, normalised, says_percent
 from fractile.sheets.numbers import NumericCells, Unit, read_numbers
-from fractile.sheets.table import DataTable, is_total
+from fractile.sheets.table import is_total
 
 STOCK_FIELDS = ("on_hand", "available", "reserved", "backordered", "unusable", "on_order")
 _NAMES = ("sku", "description", "location", "supplier", "unit_of_measure")
@@ -60,13 +60,14 @@ def read_items(file: ExportFile, options: PlanOptions, most: int) -> NumericCell
     file.items = items = [_item(file, numbers, headings, rows) for rows in groups]
     file.item_of = np.full(len(table.codes), UNKNOWN)
     file.item_of[[row for rows in groups for row in rows]] = np.repeat(range(len(groups)), list(map(len, groups)))
+    file.check_types()
     for row in table.misaligned:
         if file.item_of[row] != UNKNOWN:
             items[file.item_of[row]].faults["items"] = SheetError(MISALIGNED, table.place(row), "invalid_cell")
     launches = file.days("launch_date", options)
     for row in np.flatnonzero(~np.isnan(launches) & (file.item_of != UNKNOWN)).tolist():
         items[file.item_of[row]].launch_day = int(launches[row])
-    _check_codes(table, items)
+    _check_codes(file, items)
     return numbers
 
 
@@ -96,9 +97,10 @@ def _rows_of_items(file: ExportFile, count: int) -> list[list[int]]:
     if len(groups) == count:
         return list(groups.values())
     # The same lot may lie in two bins, so only a row that repeats in every cell, read or not, is a duplicate.
-    whole_rows, numbers, merged = list(map(tuple, file.table.found.grid.rows())), file.table.row_numbers, []
+    table, merged = file.table, []
+    whole_rows = dict(enumerate(map(tuple, table.found.grid.rows()), 0 if table.is_records else 1))
     for rows in groups.values():
-        differ = len({whole_rows[numbers[row] - 1] for row in rows}) == len(rows)
+        differ = len({whole_rows[table.row_numbers[row]] for row in rows}) == len(rows)
         merged += [rows] if differ else [[row] for row in rows]
     return merged
 
@@ -142,7 +144,7 @@ def _apply_percent_headings(file: ExportFile, numbers: NumericCells) -> None:
 def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
     """A last row called "Total" is one if it adds up, since a product may have that name too."""
     table, values = file.table, numbers.values
-    if len(values) < 2 or not is_total(table.cell(-1, table.fields["sku"])):
+    if table.is_records or len(values) < 2 or not is_total(table.cell(-1, table.fields["sku"])):
         return False
     sums = np.nansum(values[:-1], axis=0)
     adds_up = bool(
@@ -217,8 +219,8 @@ def _cells(file: ExportFile, numbers: NumericCells, item: StockItem, row: int) -
     return given
 
 
-def _check_codes(table: DataTable, items: list[StockItem]) -> None:
-    grid, rows_with = table.found.grid, defaultdict(list)
+def _check_codes(file: ExportFile, items: list[StockItem]) -> None:
+    grid, rows_with = file.table.found.grid, defaultdict(list)
     keys = [(item.sku, item.location and location_key(item.location)) for item in items]
     for key, item in zip(keys, items, strict=True):
         rows_with[key].append(item.place.row)
@@ -235,4 +237,4 @@ def _check_codes(table: DataTable, items: list[StockItem]) -> None:
             item.fail("sku", "A spreadsheet has lost this code. Export it again, as text.", "invalid_cell")
         elif len(rows_with[key]) > 1:
             remedy = "Keep one row for it, or tell the rows apart by a column location or lot."
-            item.fail("sku", f"The code is on {rows_named(rows_with[key])}. {remedy}", "duplicate_sku")
+            item.fail("sku", f"The code is on {file.rows_named(rows_with[key])}. {remedy}", "duplicate_sku")

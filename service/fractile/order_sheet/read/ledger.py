@@ -7,7 +7,7 @@ import numpy as np
 
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN
-from fractile.order_sheet.read.export_file import ExportFile, rows_named
+from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.periods import Ints
 from fractile.order_sheet.read.row_types import TypeColumn
 from fractile.schemas.plan_options import PlanOptions
@@ -120,7 +120,7 @@ def units_sold(
     if kinds is None:
         return sold
     if (positive_returns := kinds.returns & (sold > 0)).any():
-        rows = rows_named(file.table.row_numbers[positive_returns].tolist())
+        rows = file.rows_named(file.table.row_numbers[positive_returns].tolist())
         file.warn("sign_assumed", f"Returns and credit notes are taken off the sales: {rows}.")
     # A status of "refunded" marks the sale itself, unless the item's refunds have rows of their own.
     marked = kinds.undone & ~kinds.returns
@@ -137,7 +137,7 @@ def late_open_orders(file: ExportFile, kinds: RowKinds, days: Ints) -> Bools:
     late: Bools = kinds.open_orders & (days > days[real].max())
     file.set_aside(file.table.row_numbers[late].tolist(), "open orders dated after the last sale")
     if (counted := kinds.open_orders & ~late).any():
-        rows = rows_named(file.table.row_numbers[counted].tolist())
+        rows = file.rows_named(file.table.row_numbers[counted].tolist())
         file.warn("status_assumed", f"Open orders count as demand: {rows}. The option sales_types can change that.")
     return late
 
@@ -166,5 +166,7 @@ def cancel_credits(file: ExportFile, sold: Floats, days: Ints) -> Bools:
     sold[matched] = 0
     if elsewhere:
         numbers = file.table.row_numbers[elsewhere].tolist()
-        file.warn("lines_merged", f"Credits are taken off the earlier sales that they match: {rows_named(numbers)}.")
+        file.warn(
+            "lines_merged", f"Credits are taken off the earlier sales that they match: {file.rows_named(numbers)}."
+        )
     return matched

@@ -5,7 +5,7 @@ import numpy as np
 from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.item import OpenSupply, PurchaseLines
-from fractile.order_sheet.read.export_file import ExportFile, ItemIndices, is_empty, rows_by_item, rows_named
+from fractile.order_sheet.read.export_file import ExportFile, ItemIndices, is_empty, rows_by_item
 from fractile.order_sheet.read.locations import match_locations
 from fractile.order_sheet.read.row_types import TypeColumn
 from fractile.order_sheet.read.units import to_stock_units, unit_fault
@@ -170,7 +170,9 @@ def _merge_parts(
         amounts[rows[first[split]]] = np.bincount(which, amounts[rows])[split]
     np.fmax.at(days, rows[first[which]][split[which]], days[rows[split[which]]])
     later = np.setdiff1d(rows[split[which]], rows[first])
-    detail = f"Further deliveries of one order are added to its first: {rows_named(table.row_numbers[later].tolist())}."
+    detail = (
+        f"Further deliveries of one order are added to its first: {file.rows_named(table.row_numbers[later].tolist())}."
+    )
     file.warn("lines_merged", detail)
     return chosen & ~np.isin(np.arange(chosen.size), later)
 
@@ -206,10 +208,10 @@ def _give_supply(
         return
     guessed = coming & (file.item_of != UNKNOWN) & file.filled("received") & (not any(map(file.has, _SIGNS_OF_OPEN)))
     if counted := numbers[guessed].tolist():
-        detail = f"By their dates, these lines are taken as still open, and as supply: {rows_named(counted)}."
+        detail = f"By their dates, these lines are taken as still open, and as supply: {file.rows_named(counted)}."
         file.warn("supply_assumed", f"{detail} If they are not, add a column status.")
     for index, rows in rows_by_item(file.item_of, overdue & (to_come > 0)):
-        where = f"{rows_named(numbers[rows].tolist())} of the receipts"
+        where = file.rows_named(numbers[rows].tolist()) + " of the receipts" * (not file.table.is_records)
         detail = f"{to_come[rows].sum():g} units are long overdue, and do not count as supply: {where}."
         items[index].warn("supply_overdue", detail)
     for first, rows in rows_by_item(file.item_of, coming & unlocated):

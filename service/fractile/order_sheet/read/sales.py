@@ -98,8 +98,8 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
         skipped |= inward
     file.item_of = np.where(skipped, UNKNOWN, file.item_of)
     _locate(file, catalogue)
-    file.add_cell_faults("date", days == NO_DATE, WRITE_A_DATE)
     file.check_numbers(numbers)
+    file.add_cell_faults("date", days == NO_DATE, WRITE_A_DATE)
     factor, unconverted = to_stock_units(file, "quantity", factors, ~skipped)
     file.add_row_faults(unconverted, lambda row: unit_fault(file, row))
     stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout")) | (days_out > 0)
