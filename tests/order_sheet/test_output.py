@@ -28,3 +28,12 @@ def test_text_stays_text_in_a_workbook():
     book = CalamineWorkbook.from_filelike(content)
     assert [row[:3] for row in book.get_sheet_by_name("Orders").to_python()[1:]] == [[c, c, 12.5] for c in CODES]
     assert ["items", "=D1", "not read"] in book.get_sheet_by_name("Columns").to_python()
+
+
+def test_a_csv_has_the_levels_and_the_reason_after_its_other_columns():
+    items = b"sku,supplier,unit_cost,holding_cost,shortage_cost,demand_mean,demand_sd,lead_time_days,review_days\n"
+    content = make_plan({"items": items + b"A,Acme,2,1,4,30,0,14,7"}, format="csv").content
+    (row,) = csv.DictReader(io.StringIO(content.decode("utf-8-sig")))
+    assert [row[name] for name in ("supplier", "quantity", "order_value", "order_up_to")] == ["Acme", "30", "60", "30"]
+    assert row["explanation"].startswith("Order 30")
+    assert list(row)[:5] == ["sku", "description", "quantity", "packs", "model"]

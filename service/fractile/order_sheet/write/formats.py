@@ -44,18 +44,30 @@ _FORMATS = {
     "lead_time_mean": "0.0",
     "lead_time_sd": "0.0",
 }
+# Programs read a CSV by position, so a column that is added goes at its end.
+_AT_END = (
+    "location",
+    "supplier",
+    "order_value",
+    "reorder_point",
+    "order_up_to",
+    "explanation",
+    "lead_time_mean",
+    "lead_time_sd",
+)
+_CSV_COLUMNS = [*(name for name in _FORMATS if name not in _AT_END), "file_warnings", *_AT_END]
 
 
 def render(reply: Json, format: str) -> bytes:
     """A `PlanReply` in one of its formats."""
     if format == "json":
         return pydantic_core.to_json(reply)
-    rows = [_row(line) for line in reply["lines"]]
+    cells = [_cells(line) for line in reply["lines"]]
     if format == "csv":
         # A CSV has no second sheet, and warnings about the files must not go unseen.
-        for number, row in enumerate(rows):
-            row.append(None if number else _sentences(reply["warnings"]))
-        return to_csv(Sheet("Orders", [*_FORMATS, "file_warnings"], rows))
+        cells[0]["file_warnings"] = _sentences(reply["warnings"])
+        return to_csv(Sheet("Orders", _CSV_COLUMNS, [[own.get(name) for name in _CSV_COLUMNS] for own in cells]))
+    rows = [[own.get(name) for name in _FORMATS] for own in cells]
     warnings = [(warning["code"], warning["detail"]) for warning in reply["warnings"]]
     return to_xlsx(
         [
@@ -72,7 +84,7 @@ def _sentences(warnings: list[Json]) -> str:
     return " ".join(warning["detail"] for warning in warnings)
 
 
-def _row(line: Json) -> list[Value]:
+def _cells(line: Json) -> dict[str, Value]:
     cells = {name: line.get(name) for name in _OWN_COLUMNS}
     cells["error"] = line.get("error", {}).get("detail")
     cells["warnings"] = _sentences(line["warnings"])
@@ -90,7 +102,7 @@ def _row(line: Json) -> list[Value]:
             cells |= {"lead_time_mean": parameter["mean"], "lead_time_sd": parameter["sd"]}
         elif name not in cells or parameter["other_sku"] == line.get("paired_with"):
             cells |= {name: parameter["mean"], f"{prefix}_observations": parameter["observations"]}
-    return [cells.get(name) for name in _FORMATS]
+    return cells
 
 
 def _columns(file: Json) -> list[tuple[str, str, str]]:
