@@ -110,6 +110,6 @@ def savings(keeps: bool) -> Iterator[float]:
 
 
 if __name__ == "__main__":
-    for kind, keeping in ("Goods that spoil", False), ("Goods that keep", True):
+    for kind, keeping in ("That spoil", False), ("That keep", True):
         median, high, most = np.percentile(list(savings(keeping)), [50, 90, 100])
         print(f"| {kind} | {median:.1%} | {high:.1%} | {most:.1%} |")

@@ -63,11 +63,13 @@ def find_price(
     for step in range(_MOST_PRICES):
         share = (over.spend - budget) / (over.spend - under.spend)
         mixed = over.cost + share * (under.cost - over.cost)
-        if mixed - max(over.bound(budget), under.bound(budget)) <= tolerance * abs(mixed):
+        # Where the budget is spent exactly, a range of prices may do that, and the least of them is wanted.
+        bound = over.bound(budget) if share >= 1 else max(over.bound(budget), under.bound(budget))
+        if mixed - bound <= tolerance * abs(mixed):
             break
         # The chord's slope lands exactly on a jump in spending, and the secant is quicker where there is none.
         price = (under.cost - over.cost) / (over.spend - under.spend)
-        if step % 2:
+        if step % 2 and share < 1:
             price = over.price + share * (under.price - over.price)
         if not over.price < price < under.price:
             break

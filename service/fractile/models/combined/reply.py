@@ -20,6 +20,7 @@ from fractile.solver.arrays import Floats
 from fractile.solver.combined.expectation import Figure
 from fractile.solver.item import Assessment, CostPart, cost_parts
 from fractile.solver.substitution import Substitution
+from fractile.solver.tolerances import SEARCH_NOISE
 
 # An error above this share of the cost's parts is more than the model promises.
 _PROMISED_ACCURACY = 1e-3
@@ -114,7 +115,7 @@ class Job:
         parts, error = self._totals(parts), self._totals(self.results.error)
         profit = difference(self._totals(self.item.selling_price * self.mean_demand), self._cost)
         rows = zip(listed(np.array([self._cost, profit])), listed(parts), listed(error * _ROUNDED_UP, 3), strict=True)
-        rough, replies = error > _PROMISED_ACCURACY * np.abs(parts).sum(axis=0), []
+        rough, replies = error > _PROMISED_ACCURACY * np.abs(parts).sum(axis=0) + SEARCH_NOISE, []
         for number, ((cost, own_profit), breakdown, estimate) in enumerate(rows):
             reply: Json = {"model": "combined", "status": "evaluated" if self.requests[number].evaluate else "optimal"}
             if estimate:

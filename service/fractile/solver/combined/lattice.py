@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from fractile.solver.arrays import Bools, Floats, Ints, clip, rows_where
+from fractile.solver.arrays import Bools, Floats, Ints, clip, round_significant, rows_where
 from fractile.solver.combined.goal import Goal, best_of_each, violation
 from fractile.solver.limits import OrderLimits
 
@@ -13,6 +13,8 @@ _FIRST_STEP, _LAST_STEP, _FIRST_RAISE = 0.01, 1e-7, 1e-8
 # Once its own line is raised by this many scales in vain, a product needs the help of the other lines.
 _OWN_LINE_ALONE, _HOPELESS = 30.0, 1e5
 _MOST_STEPS = 150
+# A search's last digits are noise, and are dropped if that costs less than this share.
+_DIGITS, _SAME_COST = 6, 1e-10
 # A walk over more products than this swaps between linked ones only, unless a cap links them all.
 _FEW_PRODUCTS = 3
 
@@ -81,6 +83,19 @@ def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats, near: bool = 
         shares[rows] *= np.where(best > 0, 1.5, 0.15)
         rows = rows[(best > 0) | ~finest]
     return quantity, score
+
+
+def tidy(goal: Goal, quantity: Floats) -> Floats:
+    """Each cluster's order with round numbers, and with nothing of a product, where that is as good."""
+    clusters, owner = goal.clusters, np.arange(goal.clusters.count)
+    limits, score = clusters.item.limits, goal.score(owner, quantity)
+    rounded = snap(limits, round_significant(quantity, _DIGITS, np.maximum(quantity, clusters.scale)))
+    for index in range(-1, clusters.products):
+        trial = rounded if index < 0 else quantity * (np.arange(clusters.products) != index)[:, None]
+        found = goal.score(owner, trial)
+        same = (found[0] <= score[0] + _SAME_COST * np.abs(score[0])) & (violation(found) <= violation(score))
+        quantity, score = np.where(same, trial, quantity), np.where(same, found, score)
+    return quantity
 
 
 def _moves(goal: Goal, near: bool) -> Floats:

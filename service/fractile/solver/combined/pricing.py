@@ -16,7 +16,7 @@ from fractile.solver.combined.expectation import Expectation, JointExpectation, 
 from fractile.solver.combined.goal import Goal
 from fractile.solver.combined.losses import Loss, loss_of
 from fractile.solver.problem import SinglePeriod
-from fractile.solver.tolerances import TINY
+from fractile.solver.tolerances import RESOLUTION
 
 _EXACT_ATOMS = 70_000
 _COARSE = Resolution(atoms=64, atoms_alone=16, slices=32, points=128, seed=0)
@@ -79,7 +79,7 @@ class Pricing:
                 verdicts = corrections.meet_targets(verdicts, failure, Goal(self.final).allowed(owner))
             cost = (verdicts.probability * (costs - verdicts.corrected * verdicts.saving)).sum(axis=0)
             mean = corrections.average(figures, verdicts)
-        error = np.where(proved, 0.0, _SEARCH_ERROR * np.abs(cost) + TINY)
+        error = np.where(proved, 0.0, _SEARCH_ERROR * np.abs(cost) + RESOLUTION)
         if not (baseline or self.final.exact):
             rougher = self.fine, self._expectation(_CHECK)
             others = [Goal(each).score(owner, quantity, verdicts and verdicts.corrected)[0] for each in rougher]

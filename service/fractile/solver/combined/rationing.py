@@ -104,6 +104,8 @@ def ration(groups: Sequence[Pricing], wanted: Sequence[Floats], budget: float) -
         return Rationed(orders[under.price], under.price, False, False)
     share, bound = (over.spend - budget) / (over.spend - under.spend), max(over.bound(budget), under.bound(budget))
     price = max(over, under, key=lambda response: response.bound(budget)).price or under.price
+    if share >= 1:
+        price = (under.cost - over.cost) / (over.spend - under.spend)
     for index, (rich, poor) in enumerate(zip(orders[over.price], orders[under.price], strict=True)):
         between = snap(groups[index].clusters.item.limits, rich + share * (poor - rich))
         options.add(index, np.arange(poor.shape[1]), between)

@@ -17,7 +17,7 @@ from fractile.solver.combined.cluster import Clusters
 from fractile.solver.combined.descent import Runs, descend
 from fractile.solver.combined.enumeration import enumerate_orders
 from fractile.solver.combined.goal import Goal, best_of_each, violation
-from fractile.solver.combined.lattice import repair, snap, walk
+from fractile.solver.combined.lattice import repair, snap, tidy, walk
 from fractile.solver.combined.pricing import Pricing
 
 # Stencil widths, as shares of a product's scale: to start from afar, to compare local minima, and to stop.
@@ -65,6 +65,8 @@ def optimise(pricing: Pricing, price: float = 0.0, cap: Floats | None = None, st
             quantity, enumerated = enumerate_orders(final, quantity, score)
             proved |= enumerated
             score = final.score(everyone, quantity)
+    if not limits.pack.all():
+        quantity = tidy(final if clusters.has_targets else fine, quantity)
     quantity = np.where(limits.pack > 0, round_significant(quantity, 15), quantity)
     shadow = np.zeros(clusters.count) if cap is None else runs.multipliers[-1] / coarse.money_scale
     return Found(quantity, violation(score) == 0, score[1 : 1 + clusters.products] > 0, proved, shadow)
