@@ -6,7 +6,18 @@ import sys
 
 from benchmarks.unit import measure_unit
 
-PARTS = ("models", "peers", "single_requests", "batches", "multi_period", "sweep_map", "load", "plan_scale", "combined")
+PARTS = (
+    "models",
+    "peers",
+    "single_requests",
+    "batches",
+    "multi_period",
+    "sweep_map",
+    "load",
+    "plan_scale",
+    "reorder",
+    "combined",
+)
 
 
 def main(parts: list[str]) -> None:
