@@ -31,6 +31,12 @@ from .schemas.forecast import ForecastSeries as ForecastSeries
 from .schemas.plan import PlanLine as PlanLine
 from .schemas.plan import PlanReply as PlanReply
 from .schemas.plan_options import PlanOptions as PlanOptions
+from .schemas.plan_records import CountRecord as CountRecord
+from .schemas.plan_records import ItemRecord as ItemRecord
+from .schemas.plan_records import PlanRecords as PlanRecords
+from .schemas.plan_records import ReceiptRecord as ReceiptRecord
+from .schemas.plan_records import RecordOptions as RecordOptions
+from .schemas.plan_records import SalesRecord as SalesRecord
 from .schemas.problem import Problem as Problem
 from .schemas.product import Product as Product
 from .schemas.reorder import ReorderRequest as ReorderRequest

@@ -18,6 +18,7 @@ from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.parsing import parse
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.plan_options import PlanFormat, PlanOptions
+from fractile.schemas.plan_records import PlanRecords
 from fractile.schemas.reorder import ReorderRequest
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.single_product import NewsvendorRequest, RandomYieldRequest, RecordInaccuracyRequest
@@ -152,6 +153,15 @@ class Calls(ABC):
         _check_format(format, PlanFormat)
         files = _read(items=items, sales=sales, receipts=receipts, counts=counts)
         return self._plan(files, options, format)
+
+    def plan_records(self, request: PlanRecords | Data) -> PlanReply:
+        """An order for each item, from an ERP's records."""
+        return self._call("/v1/plan/records", request, PlanReply)
+
+    def plan_records_file(self, request: PlanRecords | Data, format: Literal["csv", "xlsx"]) -> bytes:
+        """A plan from records as the content of an order sheet."""
+        _check_format(format, PlanFormat)
+        return self._post("/v1/plan/records", encode(request), format=format)
 
     def close(self) -> None:  # noqa: B027
         """Release the connections, if there are any."""

@@ -1,5 +1,6 @@
 """Turns what a caller passes into the JSON of a request."""
 
+import datetime
 import json
 from collections.abc import Mapping
 from decimal import Decimal
@@ -24,6 +25,8 @@ def plain(value: Any) -> Any:
         return dict(value)
     if isinstance(value, Decimal):
         return float(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, range):
         return list(value)
     if hasattr(value, "tolist"):  # numpy's arrays and numbers, and pandas' columns

@@ -12,6 +12,7 @@ from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.operations.decoding import decode
 from fractile.schemas.batch import BatchEnvelope
 from fractile.schemas.parsing import parse
+from fractile.schemas.plan_records import RecordsEnvelope
 
 T = TypeVar("T")
 # In bytes. A body up to this size is parsed in a few milliseconds at worst. A larger one is parsed on a worker.
@@ -73,7 +74,8 @@ class Operation:
 
     def read(self, body: bytes, limits: Limits) -> Any:
         """The request, from JSON."""
-        return self.parse(decode(body, limits, items_fail_alone=self.envelope is BatchEnvelope), limits)
+        is_batch, is_plan = self.envelope is BatchEnvelope, self.envelope is RecordsEnvelope
+        return self.parse(decode(body, limits, items_fail_alone=is_batch, holds_records=is_plan), limits)
 
     def parse(self, data: Any, limits: Limits) -> Any:
         """The request, from decoded JSON."""

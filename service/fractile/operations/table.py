@@ -9,7 +9,7 @@ from fractile.models import dock, estimate
 from fractile.models.model import Model
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_one
-from fractile.operations import batch, batch_parts, forecast, history_examples, plan, simulate, sweep
+from fractile.operations import batch, batch_parts, forecast, history_examples, plan, plan_records, simulate, sweep
 from fractile.operations.decoding import decode
 from fractile.operations.operation import Context, Operation
 from fractile.operations.sweep import parts as sweep_parts
@@ -18,6 +18,7 @@ from fractile.schemas.batch import BatchEnvelope, BatchReply, BatchRequest
 from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.plan import PlanReply
 from fractile.schemas.plan_options import PlanQuery
+from fractile.schemas.plan_records import PlanRecords, RecordsEnvelope, RecordsQuery
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.solution import Solution
 from fractile.schemas.sweep import SweepQuery, SweepReply, SweepRequest
@@ -39,6 +40,7 @@ def _solve_operation(model: Model[Any]) -> Operation:
     )
 
 
+_ORDER_SHEETS = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 _TABLE = [
     *map(_solve_operation, MODELS.values()),
     Operation(
@@ -180,9 +182,27 @@ _TABLE = [
         request=plan.PlanFiles,
         reply=PlanReply,
         options=PlanQuery,
-        file_formats={"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"},
+        file_formats=_ORDER_SHEETS,
         run=plan.run,
         run_in_parts=plan.run,
+        has_plan_limits=True,
+    ),
+    Operation(
+        id="planRecords",
+        path="/v1/plan/records",
+        summary="An order sheet, from an ERP's records",
+        description="The plan of `/v1/plan`, from typed JSON in place of files. Every item gets a line, with its order "
+        "or its error. A bad value costs only its own item, and its error points to the record and the field.",
+        when_to_use="Use this to decide what to order today for one item or a catalogue, from stock, past sales, "
+        "purchase lines and counts. It forecasts, learns each supplier's record and picks the model itself.",
+        request=PlanRecords,
+        envelope=RecordsEnvelope,
+        reply=PlanReply,
+        examples=plan_records.EXAMPLES,
+        options=RecordsQuery,
+        file_formats=_ORDER_SHEETS,
+        run=plan_records.run,
+        run_in_parts=plan_records.run_in_parts,
         has_plan_limits=True,
     ),
 ]

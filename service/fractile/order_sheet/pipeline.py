@@ -18,13 +18,14 @@ from fractile.order_sheet.fit.items import Chunk, chunks_of, fit_chunk
 from fractile.order_sheet.fit.suppliers import learn_deliveries
 from fractile.order_sheet.fit.terms import apply_defaults, check_costs
 from fractile.order_sheet.read import vocabulary
-from fractile.order_sheet.read.export_file import ExportFile
+from fractile.order_sheet.read.export_file import ExportFile, TableReader
 from fractile.order_sheet.read.exports import read_exports
 from fractile.order_sheet.write.formats import render
 from fractile.order_sheet.write.lines import line_of
 from fractile.schemas.parsing import suggest
 from fractile.schemas.plan_options import FILE_ROLES, PlanFormat, PlanOptions, setting_for
 from fractile.sheets.finding import SourceFile
+from fractile.sheets.table import read_table
 
 DEFAULT_UNPACK_LIMIT = 256 * 2**20
 # Large enough for the solvers' arrays to pay, small enough to keep every worker and the progress bar moving.
@@ -53,6 +54,7 @@ def make_plan(
     request_id: str = "",
     map: Callable[..., Iterable[Any]] = builtins.map,
     progress: Callable[[int, int], None] | None = None,
+    read: TableReader = read_table,
 ) -> OrderSheet:
     """The order sheet for the contents of `items` and any of `sales`, `receipts` and `counts`.
 
@@ -61,7 +63,7 @@ def make_plan(
     """
     _check(files, options)
     sources = [_source(role, files[role], options, unpack_limit, names or {}) for role in FILE_ROLES if role in files]
-    ((sizes, chunks, file_reports),) = map(partial(_read, options, limits), [sources])
+    ((sizes, chunks, file_reports),) = map(partial(_read, options, limits, read), [sources])
     report = progress or (lambda done, total: None)
     report(0, sum(sizes))
     solved: list[bytes] = []
@@ -86,9 +88,11 @@ def _source(role: str, content: bytes, options: PlanOptions, limit: int, names: 
     return SourceFile(role, content, limit, options.headings_for(role), encoding, sheet, decimal, names.get(role, ""))
 
 
-def _read(options: PlanOptions, limits: Limits, sources: list[SourceFile]) -> tuple[list[int], list[bytes], bytes]:
+def _read(
+    options: PlanOptions, limits: Limits, read: TableReader, sources: list[SourceFile]
+) -> tuple[list[int], list[bytes], bytes]:
     """The number of items in each chunk, the chunks, and what is told of the whole: files, warnings and suppliers."""
-    files = [ExportFile(source) for source in sources]
+    files = [ExportFile(source, read) for source in sources]
     catalogue = read_exports(files, options, limits.max_batch_items)
     apply_defaults(catalogue.items, options)
     warnings = [*(each for file in files for each in file.warnings), *check_costs(catalogue.items, options)]

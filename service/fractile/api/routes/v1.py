@@ -16,6 +16,7 @@ from fractile.schemas import estimate
 from fractile.schemas.batch import BatchReply, BatchRequest
 from fractile.schemas.forecast import ForecastReply, ForecastRequest
 from fractile.schemas.plan import PlanReply
+from fractile.schemas.plan_records import PlanRecords
 from fractile.schemas.simulate import SimulateRequest, Simulation
 from fractile.schemas.solution import Solution
 from fractile.schemas.sweep import SweepReply, SweepRequest
@@ -106,3 +107,8 @@ async def estimate_wrong_product(call: Call[estimate.DeliveryHistory]) -> Encode
 @router.post(**_described("/v1/plan", "History"))
 async def plan(call: Annotated[Call[PlanFiles], Body(media_type="multipart/form-data")]) -> Encoded[PlanReply]:
     return await call.answer_form(save_as={"csv": "orders.csv", "xlsx": "orders.xlsx"})
+
+
+@router.post(**_described("/v1/plan/records", "History"))
+async def plan_records(call: Call[PlanRecords]) -> Encoded[PlanReply]:
+    return await call.answer(save_as={"csv": "orders.csv", "xlsx": "orders.xlsx"})
