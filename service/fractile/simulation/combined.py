@@ -90,12 +90,13 @@ class CombinedEvents:
 
     def _correct(self, ledger: Ledger, came_as: NDArray[np.intp]) -> NDArray[np.intp]:
         sent_back = self.policy.sent_back if isinstance(self.policy, OrderWithReturns) else ()
-        for lines in map(list, self.clusters if sent_back else ()):
-            runs = np.not_equal(came_as[lines].T, lines).any(axis=1).nonzero()[0]
+        for members in self.clusters if sent_back else ():
+            lines = np.array(members, np.intp)
+            runs = np.flatnonzero((lines != came_as[lines].T).any(axis=1))
             kinds, kind = np.unique(came_as[np.ix_(lines, runs)].T, axis=0, return_inverse=True)
             wrong = (frozenset(pair for pair in zip(lines, each, strict=True) if pair[0] != pair[1]) for each in kinds)
             runs = runs[np.array([each in sent_back for each in wrong], np.bool_)[kind]]
-            came_as[np.ix_(lines, runs)] = np.array(lines)[:, None]
+            came_as[np.ix_(lines, runs)] = lines[:, None]
             ledger.cost[runs] += self.recourse_cost
         return came_as
 

@@ -50,7 +50,8 @@ def _may_bind(product: CombinedProduct) -> bool:
 
 def order(clusters: Sequence[Cluster], results: Results) -> None:
     """Enter each cluster's best orders, with no budget."""
-    searched, known = [], []
+    searched: list[Cluster] = []
+    known: list[Cluster] = []
     for cluster in clusters:
         (searched if _needs_search(cluster) else known).append(cluster)
     for group in _in_parts(grouped(known, papers.key_of)):
@@ -63,7 +64,8 @@ def order(clusters: Sequence[Cluster], results: Results) -> None:
 
 def price(clusters: Sequence[Cluster], results: Results, baseline: bool = False) -> None:
     """Enter what the orders in `results` lead to."""
-    searched, known = [], []
+    searched: list[Cluster] = []
+    known: list[Cluster] = []
     for cluster in clusters:
         chosen_for_targets = cluster.fee is not None and cluster.has_targets and not baseline
         (searched if papers.model_of(cluster) is None or chosen_for_targets else known).append(cluster)

@@ -50,13 +50,11 @@ def _demand_of(request: PairRequest, index: int) -> Distribution:
 
 def _combined(request: PairRequest) -> CombinedRequest:
     names = names_of(request)
-    products = [
-        CombinedProduct.model_construct(
-            **{name: getattr(product, name) for name in product.model_fields_set & _SHARED_FIELDS}
-            | {"sku": names[index], "demand": _demand_of(request, index)}
-        )
-        for index, product in enumerate(request.products)
-    ]
+    products = []
+    for index, product in enumerate(request.products):
+        fields: Json = {name: getattr(product, name) for name in product.model_fields_set & _SHARED_FIELDS}
+        fields.update(sku=names[index], demand=_demand_of(request, index))
+        products.append(CombinedProduct.model_construct(**fields))
     combined, ends = CombinedRequest.model_construct(products=products, evaluate=request.evaluate), (names, names[::-1])
     if isinstance(request, WrongProductRequest):
         mix_ups = [
