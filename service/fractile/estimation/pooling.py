@@ -113,9 +113,9 @@ def _updated(parent: BinnedLaws, worth: Floats, own: _Tally) -> BinnedLaws:
     ended = np.maximum(own.ended, 0) + lent
     hazard: Floats = np.minimum(ended / (np.maximum(own.reached, 0) + _from_here_on(lent)), 1)
     reaching: Floats = np.column_stack([np.ones(len(hazard)), 1 - hazard[:, :-1]]).cumprod(axis=1)
-    return BinnedLaws(
-        hazard * reaching, np.where(own.ended > _TINY, (own.total + lent * parent.values) / ended, parent.values)
-    )
+    chances: Floats = np.multiply(hazard, reaching)
+    values: Floats = np.where(own.ended > _TINY, (own.total + lent * parent.values) / ended, parent.values)
+    return BinnedLaws(chances, values)
 
 
 def _worth(parent: BinnedLaws, behind: Floats, ended: Floats) -> Floats:
