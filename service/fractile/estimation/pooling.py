@@ -102,7 +102,7 @@ def _from_here_on(by_bin: Floats) -> Floats:
 def _binned(prior: dict[float, float], edges: Floats) -> BinnedLaws:
     values, chances = np.array(list(prior.items())).T
     bins = np.searchsorted(edges, values, "right")
-    chance = np.bincount(bins, chances, edges.size + 1)
+    chance = np.bincount(bins, chances, edges.size + 1).astype(float)
     means = np.bincount(bins, chances * values, edges.size + 1) / np.maximum(chance, _TINY)
     return BinnedLaws(chance[None], np.where(chance > 0, means, np.append(edges[0], edges))[None])
 
