@@ -21,6 +21,13 @@ def test_goods_that_keep_are_not_thrown_away_in_silence():
     assert [quantity(discarded), quantity(kept)] == pytest.approx([1000 / 30.1, 1000 / 10.1])
 
 
+def test_goods_that_keep_and_have_no_price_get_advice_that_is_not_refused():
+    product = {"demand": uniform(0, 100), "unit_cost": 20, "shortage_cost": 9, "holding_cost": 1}
+    (warning,) = solve("newsvendor", product=product)["warnings"]
+    assert "If it keeps, leave unit_cost out" in warning["detail"]
+    assert quantity(solve("newsvendor", product=product | {"unit_cost": None})) == pytest.approx(90)
+
+
 @pytest.mark.parametrize("error", [{"physical_factor": constant(0.9)}, {"physical_offset": constant(-1)}])
 def test_lost_stock_is_not_free_in_silence(error):
     product = PLAIN | {"unit_cost": 2, "salvage_value": 2}
@@ -55,6 +62,35 @@ def test_a_max_order_is_no_silent_cure_for_free_leftovers():
     assert (warning["code"], "far above demand" in warning["detail"]) == ("max_order_binds", True)
 
 
+def test_the_remedy_for_free_leftovers_is_one_that_the_request_lacks():
+    product = PLAIN | {"unit_cost": 6, "salvage_value": 6.9, "max_order": 99}
+    (warning,) = solve("random_yield", product=product, yield_factor=constant(1.2), pay_for="ordered")["warnings"]
+    assert "set pay_for to 'received'" in warning["detail"]
+
+
+def test_a_difference_that_rounds_to_zero_is_called_none():
+    product = {"demand": POISSON, "shortage_cost": 9, "max_order": 5000}
+    solution = solve("random_yield", product=product, yield_factor={"type": "beta", "alpha": 18, "beta": 2})
+    assert "add nothing to the cost, and this order costs the same" in solution["explanation"]
+
+
+@pytest.mark.parametrize(
+    ("model", "field"), [("random_yield", "yield_offset"), ("record_inaccuracy", "physical_offset")]
+)
+def test_an_order_held_up_by_the_size_of_an_offset_says_so(model, field):
+    product = PLAIN | {"demand": constant(4)}
+    held, free = (solve(model, product=product, **{field: constant(size)}) for size in (5, 1))
+    assert (quantity(held), codes(held), codes(free)) == (5, ["least_order_for_offset"], [])
+
+
+def test_ordering_nothing_is_put_down_to_a_target_that_is_met_or_to_free_shortage():
+    product, target = {"demand": POISSON, "holding_cost": 1}, {"measure": "fill_rate", "level": 0.9}
+    stocked = solve("newsvendor", product=product | {"on_hand": 9}, service_target=target)
+    assert "since the service target is met without an order" in stocked["explanation"]
+    pair = solve("substitution", products=[own | {"substitution_rate": 0} for own in (product, PLAIN)])
+    assert "of the first product, since running out of it costs nothing" in pair["explanation"]
+
+
 @pytest.mark.parametrize(
     ("terms", "expected"),
     [({"demand": POISSON}, ["fractional_order"]), ({"demand": POISSON, "pack_size": 1}, []), ({}, [])],
@@ -68,10 +104,12 @@ def test_a_fractional_order_of_whole_units_points_to_pack_size(terms, expected):
     [
         ({"on_hand": 12}, "its stock meets all its demand"),
         ({"on_hand": 9.5}, "with 9.50 in stock, any order would add"),
-        ({"demand": constant(0)}, "it has no demand"),
+        ({"demand": constant(0)}, "none of its demand would go unmet"),
         ({"unit_cost": 9}, "costs no more than buying it"),
         ({"min_order": 500}, "even the smallest order allowed"),
         ({"max_order": 0}, "its max_order allows no order"),
+        ({"min_order": 13, "pack_size": 12, "max_order": 20}, "its max_order allows no order"),
+        ({"min_order": 0.3, "pack_size": 0.1, "max_order": 0.3, "on_hand": 9.5}, "even the smallest order allowed"),
         (
             {"on_hand": 30, "salvage_value": 3, "unit_cost": 3},
             "the salvage value of what is left, 75, counts as income",

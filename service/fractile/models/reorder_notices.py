@@ -78,7 +78,7 @@ def _about_least_order(request: ReorderRequest, problem: Reorder, plan: ReorderP
     except OutOfReachError:
         return
     if wanted and not plan.curve.quantity[-1]:
-        yield notices.zero_by_limit("product", product, wanted)
+        yield notices.zero_by_limit(request.products, 0, wanted)
     if (extra := cost - free.cost(means)) > notices.COSTLY_SHARE * free.cost(means):
         yield notices.costly_limit(request.products, extra, [wanted])
 

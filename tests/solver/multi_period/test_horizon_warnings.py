@@ -24,6 +24,15 @@ def test_a_maximum_is_mentioned_only_if_it_binds(model, maximum, warned):
 
 
 @MODELS
+@pytest.mark.parametrize(("on_hand", "ahead", "wanted"), [(4, 2, 0), (3, 3, 1)])
+def test_a_maximum_that_makes_the_plan_buy_ahead_is_mentioned(model, on_hand, ahead, wanted):
+    first = {"demand": constant(4), "pack_size": 1, "salvage_value": 4, "max_order": 3, "on_hand": on_hand}
+    solution = solve(model, first)
+    assert (quantities(solution)[0], codes(solution)) == (ahead, ["max_order_binds"])
+    assert f"buys ahead. Without that, today's best order would be {wanted} units" in solution["warnings"][0]["detail"]
+
+
+@MODELS
 def test_a_maximum_that_alone_keeps_the_order_finite_is_mentioned(model):
     solution = solve(model, {"demand": constant(4), "pack_size": 1, "salvage_value": 6, "max_order": 9})
     assert (quantities(solution)[0], codes(solution)) == (9, ["max_order_binds"])

@@ -94,5 +94,6 @@ def finish(solution: Json, request: PairRequest, cause: str, shortfall: str) -> 
         sentences.append(explain.recourse_sentence(solution))
     if "baseline" in solution:
         sentences.append(explain.baseline_sentence(solution, cause, shortfall))
-    solution["explanation"] = " ".join(sentences) + explain.surprises(solution, request.products)
+    targeted = [each.service_target is not None for each in request.products]
+    solution["explanation"] = " ".join(sentences) + explain.surprises(solution, request.products, targeted)
     solution["warnings"] = solution.pop("warnings")

@@ -276,4 +276,4 @@ class Job:
                         warning = notices.capped_only([product], 0) if refusal else notices.capped([product], 0, wanted)
                         yield cluster.request, words.placed(warning, position)
                     elif not refusal:
-                        yield cluster.request, words.placed(notices.zero_by_limit("product", product, wanted), position)
+                        yield cluster.request, words.placed(notices.zero_by_limit([product], 0, wanted), position)

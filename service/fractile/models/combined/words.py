@@ -152,8 +152,10 @@ def explanation(request: CombinedRequest, solution: Json, shortfall: str) -> str
             sentences.append(_against_scaling(solution, shortfall))
         elif causes:
             sentences.append(explain.baseline_sentence(solution, _listed(causes).capitalize(), shortfall))
-    surprises = explain.surprises(solution, request.products) if len(orders) <= _MOST_NAMED and not cut else ""
-    return " ".join(sentences) + surprises
+    if len(orders) > _MOST_NAMED or cut:
+        return " ".join(sentences)
+    targeted = [each.service_target is not None for each in request.products]
+    return " ".join(sentences) + explain.surprises(solution, request.products, targeted)
 
 
 def _many_orders(request: CombinedRequest, solution: Json) -> str:

@@ -1,6 +1,5 @@
 """The sentences in which a Solution speaks to a buyer."""
 
-import math
 from collections.abc import Sequence
 
 from fractile.models.model import Json
@@ -8,6 +7,8 @@ from fractile.schemas.product import ProductTerms
 
 # A saving below this share of the cost is within the solvers' accuracy.
 _NO_SAVING = 1e-7
+# In packs: 0.3 / 0.1 must count as 3.
+_PACK_ROUNDING = 1e-9
 _INCOME = {"salvage": "the salvage value of what is left", "lost_revenue": "what switching customers spend extra"}
 _POSITIONS = ("the first product", "the second product")
 
@@ -15,8 +16,8 @@ _POSITIONS = ("the first product", "the second product")
 def amount(number: float) -> str:
     """A quantity or a sum of money as a person would write it."""
     if 0 < abs(number) < 0.1:
-        return f"{number:.2g}" if abs(number) >= 1e-4 else f"{number:.12f}".rstrip("0").rstrip(".")
-    return f"{number:,.2f}".removesuffix(".00")
+        return f"{number:.2g}" if abs(number) >= 1e-4 else f"{number:z.12f}".rstrip("0").rstrip(".")
+    return f"{number:z,.2f}".removesuffix(".00")
 
 
 def percent(share: float) -> str:
@@ -107,7 +108,7 @@ def baseline_sentence(solution: Json, cause: str, shortfall: str = "") -> str:
     """
     baseline = solution["baseline"]
     extra, saving = baseline.get("cost_of_errors"), baseline["saving"]
-    if abs(saving) <= _NO_SAVING * abs(solution["expected_cost"]):
+    if abs(saving) <= _NO_SAVING * abs(solution["expected_cost"]) or amount(saving) == "0":
         comparison = "costs the same as"
     else:
         comparison = f"costs {amount(abs(saving))} {'less' if saving > 0 else 'more'} than"
@@ -118,7 +119,8 @@ def baseline_sentence(solution: Json, cause: str, shortfall: str = "") -> str:
         return f"This order {comparison} one that ignores {cause.lower()}."
     if solution["status"] == "evaluated":
         return f"This order {comparison} the best one that ignores {cause.lower()}."
-    effect = f"add {amount(extra)} to" if extra > 0 else f"take {amount(-extra)} off" if extra else "add nothing to"
+    size = amount(abs(extra))
+    effect = "add nothing to" if size == "0" else f"add {size} to" if extra > 0 else f"take {size} off"
     return f"{cause} {effect} the cost, and this order {comparison} one that ignores them."
 
 
@@ -138,12 +140,15 @@ def pair(solution: Json, cause: str = "", cost_of: str = "") -> str:
     return " ".join(sentences)
 
 
-def surprises(solution: Json, products: Sequence[ProductTerms]) -> str:
-    """The reasons for an order of nothing and for a negative cost, to follow an explanation. Mostly empty."""
+def surprises(solution: Json, products: Sequence[ProductTerms], targeted: Sequence[bool] = ()) -> str:
+    """The reasons for an order of nothing and for a negative cost, to follow an explanation. Mostly empty.
+
+    `targeted` tells for each product whether it has a service target, in a model that takes one.
+    """
     sentences = ""
     for index, order in enumerate(solution["orders"]):
         if not order["quantity"] and solution["status"] != "evaluated":
-            reason = _why_nothing(products[index], order)
+            reason = _why_nothing(products[index], order, bool(targeted) and targeted[index])
             sentences += f" Nothing is ordered of {name_of(products, index)}, since {reason}."
     if solution["expected_cost"] < 0:
         parts = solution["cost_breakdown"]
@@ -153,13 +158,23 @@ def surprises(solution: Json, products: Sequence[ProductTerms]) -> str:
     return sentences
 
 
-def _why_nothing(product: ProductTerms, order: Json) -> str:
-    if product.max_order is not None and product.max_order < max(product.pack_size or 0, math.ulp(0)):
+def _why_nothing(product: ProductTerms, order: Json, has_target: bool) -> str:
+    if _allows_no_order(product):
         return "its max_order allows no order"
     if order["in_stock_probability"] == 1:
-        return "its stock meets all its demand" if product.on_hand else "it has no demand"
-    if 0 < product.selling_price + product.shortage_cost <= product.unit_cost:
+        return "its stock meets all its demand" if product.on_hand else "none of its demand would go unmet"
+    if has_target:
+        return "the service target is met without an order"
+    if not (product.selling_price or product.shortage_cost):
+        return "running out of it costs nothing"
+    if product.selling_price + product.shortage_cost <= product.unit_cost:
         return "going without a unit (selling_price plus shortage_cost) costs no more than buying it (unit_cost)"
     smallest = "even the smallest order allowed" if product.min_order or (product.pack_size or 0) > 1 else "any order"
     stock = f"with {amount(product.on_hand)} in stock, " if product.on_hand > 0 else ""
     return f"{stock}{smallest} would add at least as much cost as it saves"
+
+
+def _allows_no_order(product: ProductTerms) -> bool:
+    if not product.max_order or not (pack := product.pack_size):
+        return product.max_order == 0
+    return (product.max_order / pack + _PACK_ROUNDING) // 1 < max(product.min_order / pack - _PACK_ROUNDING, 1)

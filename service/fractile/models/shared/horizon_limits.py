@@ -8,7 +8,6 @@ import numpy as np
 from fractile.models.model import Json
 from fractile.models.shared import notices
 from fractile.schemas.product import ProductTerms
-from fractile.schemas.rules import product_path
 from fractile.solver.arrays import rows_where
 from fractile.solver.limits import OrderLimits
 from fractile.solver.multi_period.item_pair import ItemPair
@@ -19,6 +18,10 @@ from fractile.solver.problem import ACCURACY, SinglePeriod
 RoughPlans = Callable[[ItemPair], Iterable[HorizonPlan]]
 # Two exact plans whose costs differ by this share of their parts differ only by rounding.
 _SAME_COST = 1e-9
+# A max_order below this many periods' mean demand may well hold a later order down, which is worth a plan to find out.
+_TIGHT = 2
+# An order that exceeds a rough plan's by this share does so by more than that plan's error.
+_BOUGHT_AHEAD = 0.05
 
 
 def about_packs_and_minimums(
@@ -35,13 +38,12 @@ def about_packs_and_minimums(
     maximum = np.array([np.inf if product.max_order is None else product.max_order for product in products], float)
     withheld = [index for index in (0, 1) if limited[index] and plan.order[index] == 0]
     for free in rough(items.with_limits(OrderLimits.of(np.zeros(2), maximum, np.zeros(2)))):
-        extra = plan.cost - free.cost
-        doubt = (plan.error or 0) + (free.error or 0) + _SAME_COST * np.abs(plan.parts).sum()
+        extra, doubt = plan.cost - free.cost, _doubt(plan, free)
         if not withheld and extra + doubt < notices.COSTLY_SHARE * abs(free.cost):
             return
     for index in withheld:
         if extra > doubt and free.order[index] > 0:
-            yield notices.zero_by_limit(product_path(products, index), products[index], free.order[index])
+            yield notices.zero_by_limit(products, index, free.order[index])
     if extra - doubt > notices.COSTLY_SHARE * abs(free.cost):
         yield notices.costly_limit(products, extra, free.order.tolist())
 
@@ -56,7 +58,7 @@ def _is_limited(product: ProductTerms, demand_step: float | None) -> bool:
 def about_maximums(
     products: Sequence[ProductTerms], items: ItemPair, periods: SinglePeriod, plan: HorizonPlan, rough: RoughPlans
 ) -> Iterator[Json]:
-    """Warnings where a `max_order` holds today's order down. `periods` are those that must each have a best order."""
+    """Warnings where a `max_order` changes today's order. `periods` are those that must each have a best order."""
     limits, stated = items.limits, np.array([product.max_order is not None for product in products])
     if not stated.any():
         return
@@ -64,10 +66,19 @@ def about_maximums(
     endless = stated & periods.with_limits(*lifted).unbounded().any(axis=1)
     for index in rows_where(endless):
         yield notices.capped_only(products, index)
-    full = stated & ~endless & (plan.order >= limits.high * (1 - ACCURACY))
-    if full.any():
+    full = plan.order >= limits.high * (1 - ACCURACY)
+    tight = stated & ~endless & (full | ((plan.order > 0) & (limits.high < _TIGHT * periods.mean_demand[:, 0])))
+    if tight.any():
         minimum = np.array([product.min_order for product in products], float)
-        raised = OrderLimits.of(np.where(full, minimum, limits.low), np.where(full, np.inf, limits.high), limits.pack)
+        raised = OrderLimits.of(np.where(tight, minimum, limits.low), np.where(tight, np.inf, limits.high), limits.pack)
         *_, free = rough(items.with_limits(raised))
-        for index in rows_where(full & (free.order > limits.high * (1 + ACCURACY))):
+        for index in rows_where(tight & full & (free.order > limits.high * (1 + ACCURACY))):
             yield notices.capped(products, index, free.order[index])
+        if plan.cost - free.cost > _doubt(plan, free):
+            for index in rows_where(tight & (plan.order > free.order * (1 + _BOUGHT_AHEAD))):
+                yield notices.capped_later(products, index, free.order[index])
+
+
+def _doubt(plan: HorizonPlan, other: HorizonPlan) -> float:
+    """How far the difference between two plans' costs may be off."""
+    return (plan.error or 0) + (other.error or 0) + _SAME_COST * np.abs(plan.parts).sum()

@@ -6,7 +6,7 @@ from fractile.errors import Mention, Sentence
 from fractile.models.model import Json
 from fractile.models.shared.explain import amount, name_of, percent
 from fractile.schemas.distribution import Distribution
-from fractile.schemas.product import ProductTerms
+from fractile.schemas.product import PRICE_ROUNDING, ProductTerms
 from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import RandomYieldRequest, RecordInaccuracyRequest
 
@@ -77,11 +77,14 @@ def about_leftovers(products: Sequence[ProductTerms]) -> Iterator[Json]:
     """Products that are paid for and held as if they kept, and yet are worth nothing when the period ends."""
     for index, product in enumerate(products):
         if product.holding_cost and product.unit_cost and "salvage_value" not in product.model_fields_set:
+            remedy = f"set salvage_value to its unit_cost ({amount(product.unit_cost)}); if not, to 0"
+            if product.unit_cost > product.selling_price + product.shortage_cost + product.holding_cost:
+                # That salvage_value would be refused, since a unit would be worth more left over than sold.
+                remedy = "leave unit_cost out, or use the reorder model; if not, set salvage_value to 0"
             detail = Sentence(
                 "With no salvage_value, what is left of ",
                 mention(products, index),
-                " counts as thrown away, which makes the order small. If it keeps, set salvage_value to its unit_cost "
-                f"({amount(product.unit_cost)}); if not, to 0.",
+                f" counts as thrown away, which can make the order far too small. If it keeps, {remedy}.",
             )
             yield notice("leftovers_discarded", detail)
 
@@ -107,10 +110,43 @@ def capped_only(products: Sequence[ProductTerms], index: int) -> Json:
     detail = Sentence(
         "Only its max_order limits the order of ",
         mention(products, index),
-        ", because a unit left over costs nothing or earns money. The order may be far above demand. Make unit_cost "
-        "plus holding_cost exceed salvage_value.",
+        ", because a unit left over costs nothing or earns money. The order may be far above demand. ",
+        free_leftovers(products, index)[1],
     )
     return notice("max_order_binds", detail)
+
+
+def free_leftovers(products: Sequence[ProductTerms], index: int) -> tuple[str, str]:
+    """Where a product's order has no bound: the pointer of the field at fault, and a sentence with the remedy."""
+    if len(products) == 2 and _leftovers_cost(products[index]):  # Then it arrives as the other product.
+        index = 1 - index
+    culprit, whose = products[index], "" if len(products) == 1 else f" for {name_of(products, index)}"
+    pointer = f"/{product_path(products, index)}/{'salvage_value' if culprit.salvage_value > 0 else 'holding_cost'}"
+    if _leftovers_cost(culprit):
+        return pointer, f"Lower salvage_value{whose}, or set pay_for to 'received' if more arrives than is paid for."
+    return pointer, f"Make unit_cost plus holding_cost exceed salvage_value{whose}."
+
+
+def _leftovers_cost(product: ProductTerms) -> bool:
+    return product.unit_cost + product.holding_cost > product.salvage_value * (1 + PRICE_ROUNDING)
+
+
+def capped_later(products: Sequence[ProductTerms], index: int, wanted: float) -> Json:
+    """`max_order` holds later orders down, so that today's is more than `wanted` units."""
+    detail = (
+        f" are held down by its max_order of {amount(products[index].max_order or 0)}, so the plan buys ahead. "
+        f"Without that, today's best order would be {amount(wanted)} units."
+    )
+    return notice("max_order_binds", Sentence("Later orders of ", mention(products, index), detail))
+
+
+def least_for_offset(quantity: float) -> Json:
+    """An order that is as small as an additive error allows."""
+    return notice(
+        "least_order_for_offset",
+        f"No order between 0 and {amount(quantity)} units is considered, since the mean offset would outweigh it. If "
+        "small orders have small errors, send a factor in place of the offset.",
+    )
 
 
 def about_shrinkage(request: RecordInaccuracyRequest) -> Iterator[Json]:
@@ -121,8 +157,8 @@ def about_shrinkage(request: RecordInaccuracyRequest) -> Iterator[Json]:
     field = Mention("/physical_offset" if request.additive else "/physical_factor")
     detail = (
         " shrinks the new order too, not only the stock on hand, and what goes missing is taken as never paid for. "
-        "So the loss itself adds nothing to the cost. If you pay for stock that is then lost or stolen, set pay_for to "
-        f"'ordered'{'' if request.product.unit_cost else ' and send a unit_cost'}; if not, to 'received'."
+        "So the cost leaves out the price of the lost stock. If you pay for stock that is then lost or stolen, set "
+        f"pay_for to 'ordered'{'' if request.product.unit_cost else ' and send a unit_cost'}; if not, to 'received'."
     )
     yield notice("lost_stock_unpaid", Sentence(field, detail))
 
@@ -139,12 +175,11 @@ def about_factor(name: str, factor: Distribution | None) -> Iterator[Json]:
     yield notice("suspicious_factor", Sentence(Mention(f"/{name}"), f" has a mean of {mean:g}, far from 1. {hint}."))
 
 
-def zero_by_limit(path: str, product: ProductTerms, wanted: float) -> Json:
+def zero_by_limit(products: Sequence[ProductTerms], index: int, wanted: float) -> Json:
     """Nothing is ordered only because of a minimum or a pack."""
-    name = product.sku or {"product": "the product", "products/0": "the first product"}.get(path, "the second product")
-    cause = f" only because of its {_limit_names([product])}."
+    cause = f" only because of its {_limit_names([products[index]])}."
     without = f" Without that, the best order would be {amount(wanted)} units."
-    return notice("zero_by_order_limit", Sentence("Nothing is ordered of ", Mention(f"/{path}", name), cause, without))
+    return notice("zero_by_order_limit", Sentence("Nothing is ordered of ", mention(products, index), cause, without))
 
 
 def costly_limit(products: Sequence[ProductTerms], extra: float, wanted: Sequence[float]) -> Json:

@@ -10,7 +10,6 @@ from fractile.models.model import Json
 from fractile.models.shared import notices
 from fractile.models.shared.attempt import Attempt
 from fractile.schemas.product import ProductTerms
-from fractile.schemas.rules import product_path
 from fractile.solver.arrays import Floats, Ints, rows_where
 from fractile.solver.problem import ACCURACY, SinglePeriod
 from fractile.solver.targets import Target
@@ -23,8 +22,11 @@ _FEW_PROBLEMS = 64
 
 @dataclass(frozen=True)
 class Relaxations:
-    """The attempts on problems as `stated`; on the `packed` rows with no minimums or packs; on the `capped` with no
-    maximums."""
+    """Attempts on a group of problems, with and without their limits.
+
+    `stated` covers every row. `unpacked` covers the rows in `packed`, without their minimums and packs, and `uncapped`
+    the rows in `capped`, without their maximums.
+    """
 
     products: Sequence[Sequence[ProductTerms]]
     problem: SinglePeriod
@@ -71,8 +73,7 @@ class Relaxations:
         limited = np.array([(item.limits.low > 0) | (item.limits.pack > 0) for item in problem.items])
         zeroed = limited & (self.stated.optimum.quantity[:, rows] == 0) & (wanted > 0) & (extra > 0)
         for index, at in zip(*zeroed.nonzero(), strict=True):
-            own = self.products[rows[at]]
-            yield rows[at], notices.zero_by_limit(product_path(own, index), own[index], wanted[index, at])
+            yield rows[at], notices.zero_by_limit(self.products[rows[at]], index, wanted[index, at])
         for at in rows_where(extra > notices.COSTLY_SHARE * np.abs(free_cost)):
             yield rows[at], notices.costly_limit(self.products[rows[at]], extra[at], list(wanted[:, at]))
 

@@ -4,34 +4,22 @@ import math
 from collections.abc import Sequence
 
 from fractile.errors import FractileError, Mention, Sentence
-from fractile.schemas.product import PRICE_ROUNDING, ProductTerms
+from fractile.models.shared.notices import free_leftovers
+from fractile.schemas.product import ProductTerms
 from fractile.schemas.rules import product_path
 from fractile.schemas.single_product import ServiceTarget
 
 
 def unbounded(products: Sequence[ProductTerms], index: int) -> FractileError:
     """Ordering more of a product never stops paying."""
-    product, path = products[index], product_path(products, index)
-    own_fault = len(products) == 1 or not _leftovers_cost(product)
-    culprit = product if own_fault else products[1 - index]
-    field = "salvage_value" if culprit.salvage_value > 0 else "holding_cost"
-    remedy = "Make unit_cost plus holding_cost exceed salvage_value"
-    if _leftovers_cost(culprit):
-        remedy = "More arrives than is paid for; lower salvage_value, or set pay_for to 'received'"
+    pointer, remedy = free_leftovers(products, index)
     cause = "a unit left over costs nothing or earns money, so that more is always better"
-    return FractileError.at(
-        f"/{path if own_fault else product_path(products, 1 - index)}/{field}",
-        Sentence(
-            f"There is no best order, because {cause}. {remedy}. Send ",
-            Mention(f"/{path}/max_order"),
-            " instead only if you really want to buy all that you can, since the order may then be that maximum.",
-        ),
-        "unbounded",
+    detail = Sentence(
+        f"There is no best order, because {cause}. {remedy} Send ",
+        Mention(f"/{product_path(products, index)}/max_order"),
+        " instead only if you really want to buy all that you can, since the order may then be that maximum.",
     )
-
-
-def _leftovers_cost(product: ProductTerms) -> bool:
-    return product.unit_cost + product.holding_cost > product.salvage_value * (1 + PRICE_ROUNDING)
+    return FractileError.at(pointer, detail, "unbounded")
 
 
 def out_of_reach(target: ServiceTarget, best: float, capped_by_max_order: bool) -> FractileError:

@@ -57,7 +57,9 @@ class Solved:
     def finish(self, explanations: Sequence[str]) -> list[Answer]:
         """The answers, complete."""
         for row, (solution, explanation) in enumerate(zip(self.solutions, explanations, strict=True)):
-            solution["explanation"] = explanation + explain.surprises(solution, self.requests[row].products)
+            request = self.requests[row]
+            targeted = [getattr(request, "service_target", None) is not None] * len(request.products)
+            solution["explanation"] = explanation + explain.surprises(solution, request.products, targeted)
             solution["warnings"] = self.warnings[row]
         return self.answers
 
@@ -112,6 +114,7 @@ def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, bas
         for row, warning in relaxations.warnings(every_cost):
             warnings[rows.searchsorted(row)].append(warning)
         _check_fractions(solved)
+        _check_offset(solved)
     if baseline is not None:
         _add_baseline(solved, target, cost, with_ratios=baseline == "errors")
     return solved
@@ -145,6 +148,14 @@ def _check_fractions(solved: Solved) -> None:
             warnings += notices.about_fraction(
                 request.products, index, units, partial(_has_whole_demand, request, index)
             )
+
+
+def _check_offset(solved: Solved) -> None:
+    """With an offset, the solver allows no positive order that is smaller than its mean."""
+    stated, used, order = solved.problem.items[0].limits, solved.problem.limits[0], solved.optimum.quantity[0]
+    if used is not stated:
+        for row in rows_where((used.low > np.maximum(stated.low, stated.pack)) & (order == used.low)):
+            solved.warnings[row].append(notices.least_for_offset(order[row]))
 
 
 def _has_whole_demand(request: AnyRequest, index: int) -> bool:
