@@ -9,14 +9,14 @@ from starlette.exceptions import HTTPException
 
 from fractile.api.middleware import RequestMiddleware
 from fractile.api.openapi.document import DescribedApp
-from fractile.api.routes import documentation, mcp, monitoring, v1
+from fractile.api.routes import documentation, mcp, monitoring, page, v1
 from fractile.api.service import Service
 from fractile.errors import FractileError
 from fractile.schemas.parsing import closest
 from fractile.settings import Settings
 
-_ROUTES = [*v1.router.routes, *mcp.router.routes, *monitoring.router.routes, *documentation.router.routes]
-_PATHS = [route.path for route in _ROUTES if isinstance(route, APIRoute)]
+_ROUTERS = v1.router, mcp.router, monitoring.router, documentation.router, page.router
+_PATHS = [route.path for router in _ROUTERS for route in router.routes if isinstance(route, APIRoute)]
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -32,6 +32,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.service = service
     app.include_router(mcp.router)
     app.include_router(documentation.router)
+    app.include_router(page.router)
     app.add_exception_handler(HTTPException, _refuse_route)
     app.add_middleware(RequestMiddleware, service=service, routes=set(_PATHS))
     return app

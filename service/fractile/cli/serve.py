@@ -1,5 +1,6 @@
 """`fractile serve`: runs the HTTP service."""
 
+import contextlib
 import ipaddress
 import logging
 import os
@@ -17,6 +18,7 @@ from fractile.settings import PREFIX, Settings
 _log = logging.getLogger("fractile")
 # Longer than the 60 s of common proxies, so that they never reuse a connection just as it is closed here.
 _KEEP_ALIVE_SECONDS = 75
+_FAILED_TO_START = 3  # As Uvicorn's own command exits.
 
 
 def serve(
@@ -33,6 +35,7 @@ def serve(
     from fractile.api.app import create_app
     from fractile.api.logs import configure_logging
     from fractile.api.protocol import Protocol
+    from fractile.api.server import AnnouncingServer
 
     settings = load_settings(host=host, port=port, workers=workers)
     try:
@@ -45,7 +48,7 @@ def serve(
         _log.warning(warning)
     # Uvicorn raises the signal again once it has finished, which would report an orderly stop as a death.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    uvicorn.run(
+    config = uvicorn.Config(
         app,
         host=settings.host,
         port=settings.port,
@@ -58,6 +61,11 @@ def serve(
         server_header=False,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
+    server = AnnouncingServer(config)
+    with contextlib.suppress(KeyboardInterrupt):
+        server.run()
+    if not server.started:
+        raise typer.Exit(_FAILED_TO_START)
 
 
 def startup_warnings(settings: Settings) -> list[str]:
