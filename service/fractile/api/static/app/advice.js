@@ -17,9 +17,11 @@ const labelOf = (name) => CONTROLS[name]?.label ?? (name in IN_TABLES ? `${capit
 const isOurs = (name) => [...sources].some(([role, { table }]) => table.kinds?.[role].fields.includes(name));
 
 const REWORDINGS = [
-  [instruction("columns|sales_types|statuses"), (_, s, name) => `${choose(s)} what each ${IN_TABLES[name]} is`],
+  [/^\/[a-z_]+: /, ""],
+  [instruction("columns|sales_types|statuses"), (_, s, name) => `${choose(s)} how to read the ${IN_TABLES[name]}s`],
   [instruction("decimal|date_order"), (_, s, name) => `${choose(s)} the ${labelOf(name).toLowerCase()}`],
   [instruction("sheet"), (_, s) => `${choose(s)} the sheet under Exports`],
+  [/The option (?:sales_types|statuses) can change that/g, "You can change that under Row types"],
   [/such as (0\.\d+)\)/g, (_, fraction) => `such as ${Math.round(100 * fraction)}%)`],
   [/[Tt]he options? ([a-z_]+)/g, (whole, name) => (labelOf(name) ? `“${labelOf(name)}”` : whole)],
   [/\b(?:holding_rate|as_of|sales_from|sales_to)\b/g, (name) => `“${labelOf(name)}”`],
@@ -31,7 +33,7 @@ export const reworded = (detail) =>
   capitalised(REWORDINGS.reduce((text, [pattern, words]) => text.replace(pattern, words), detail));
 
 /** The file that a message starts by naming, if it is still among the sources. */
-const roleOf = (detail) => ROLES.find((role) => sources.has(role) && new RegExp(`^${role}(?: \\(|[,:])`).test(detail));
+const roleOf = (detail) => ROLES.find((role) => sources.has(role) && new RegExp(`^(?:/[a-z_]+: )?${role}(?: \\(|[,:])`).test(detail));
 
 /** A message with its controls. `showFile` leads to a file's columns, where those are not in sight already. */
 export function advice(detail, showFile) {

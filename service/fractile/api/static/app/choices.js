@@ -15,11 +15,14 @@ export const settings = new Map();
  */
 export const sources = new Map();
 
+export const SALES_OPTIONS = ["date_order", "period", "blank_sales", "sales_sign", "sales_from", "sales_to", "demand"];
+
+/** Corrections were made for one table, and would misread another. */
 export function assign(role, table) {
-  if (!table) sources.delete(role);
-  else if (sources.get(role)?.table !== table) {
-    sources.set(role, { table, columns: new Map(), meanings: new Map(), settings: new Map() });
-  }
+  if (sources.get(role)?.table === table) return;
+  if (table) sources.set(role, { table, columns: new Map(), meanings: new Map(), settings: new Map() });
+  else sources.delete(role);
+  if (role === "sales" || !sources.size) for (const name of SALES_OPTIONS) settings.delete(name);
 }
 
 export function planForm() {

@@ -12,7 +12,7 @@ let tables = [];
 
 export const tableName = ({ file, sheet, alone }) => (sheet && !alone ? `${sheet} (${file.name})` : file.name);
 
-/** A file takes the place of an earlier one of the same name. The others fill the roles that are free. */
+/** A file takes the place of an earlier one of the same name, and keeps its corrections if it has the same headings. */
 export async function addFiles(files, watch) {
   const added = [];
   for (const original of files) {
@@ -30,15 +30,16 @@ export async function addFiles(files, watch) {
     if (successor && String(successor.headings) === String(source.table.headings)) source.table = successor;
     else assign(role, successor);
   }
-  const free = ROLES.filter((role) => !sources.has(role));
-  for (const [role, table] of bestAssignment(free, added.filter(isUnused)).pairs) assign(role, table);
+  const held = new Map([...sources].map(([role, { table }]) => [role, table]));
+  const open = ROLES.filter((role) => !added.includes(held.get(role)));
+  for (const [role, table] of bestAssignment(open, added.filter(isUnused), held).pairs) assign(role, table);
   showRoles();
   changed();
 }
 
 export function clearFiles() {
   tables = [];
-  sources.clear();
+  for (const role of ROLES) assign(role, undefined);
   showRoles();
 }
 
@@ -63,8 +64,10 @@ function choose(role, table) {
 
 const isUnused = (table) => ![...sources.values()].some((source) => source.table === table);
 
+export const unusedNames = () => tables.filter(isUnused).map(tableName);
+
 function showUnused() {
-  const unused = tables.filter(isUnused);
+  const unused = unusedNames();
   byId("unused").hidden = !unused.length;
-  byId("unused").textContent = `Not used: ${unused.map(tableName).join(", ")}`;
+  byId("unused").textContent = `Not used: ${unused.join(", ")}`;
 }

@@ -35,7 +35,7 @@ const COLUMNS = [
   },
   { title: "Reorder at", value: (line) => line.reorder_point, format: rough, minor: true },
   { title: "Order", value: (line) => line.quantity, format: quantity, cell: orderCell, kind: "strong" },
-  { title: "Value", value: (line) => line.order_value, format: money },
+  { title: "Value", value: (line) => line.order_value, format: money, total: totalValue },
   { title: "Fill rate", about: "The share of demand that is served", value: (line) => line.fill_rate, format: percent, minor: true },
 ];
 
@@ -64,6 +64,7 @@ export function showOrders(plan) {
   fill(supplier, optionsOf([["", "All suppliers"], ...names.map((name) => [name, name])], supplier.value));
   const views = Object.entries(VIEWS).map(([name, [label, has]]) => [name, `${label} (${quantity(lines.filter(has).length)})`]);
   fill(view, optionsOf(views, lines.some(VIEWS.action[1]) ? view.value : "all"));
+  byId("order-table").classList.toggle("no-flags", !lines.some(doubtOf));
   filter();
 }
 
@@ -101,14 +102,17 @@ for (const control of [search, view, supplier, grouped]) {
 
 function groupHeading(name, own) {
   const short = records.get(name)?.short_of_minimum;
-  const priced = own.some((line) => line.order_value != null);
   return html(
     "div",
-    { class: "group" },
+    {},
     html("b", {}, name),
-    html("span", {}, counted(own.length, "line"), priced && ` · ${money(sum(own, (line) => line.order_value))}`),
+    html("span", {}, counted(own.length, "line")),
     short > 0 && html("span", { class: "badge doubt" }, `${money(short)} short of its minimum order`),
   );
+}
+
+function totalValue(own) {
+  return own.some((line) => line.order_value != null) && money(sum(own, (line) => line.order_value));
 }
 
 function itemCell(line) {

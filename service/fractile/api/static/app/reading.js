@@ -1,7 +1,7 @@
 // How each file was read, or as much of it as a refusal tells.
 
 import { advice } from "./advice.js";
-import { changed, sources } from "./choices.js";
+import { SALES_OPTIONS, changed, sources } from "./choices.js";
 import { columnTable, rowTypeTable } from "./columns.js";
 import { controlFor } from "./controls.js";
 import { button, byId, fill, html } from "./dom.js";
@@ -9,8 +9,6 @@ import { tableName } from "./exports.js";
 import { capitalised, counted, day } from "./format.js";
 import { showTab } from "./tabs.js";
 import { ROLES } from "./words.js";
-
-const SALES_OPTIONS = ["date_order", "period", "blank_sales", "sales_sign", "sales_from", "sales_to", "demand"];
 
 export function showFile(role) {
   byId("line").close();
@@ -44,7 +42,9 @@ function card(role, reading) {
   const source = sources.get(role);
   if (!source) return null;
   const { table } = source;
-  const options = ["decimal", ...(table.sheet ? [] : ["encoding"]), ...(role === "sales" ? SALES_OPTIONS : [])];
+  // The date order holds for all files, and stands with the sales if there are any.
+  const ofDates = role === "sales" ? SALES_OPTIONS : sources.has("sales") ? [] : ["date_order"];
+  const options = ["decimal", ...(table.sheet ? [] : ["encoding"]), ...ofDates];
   const undo = () => {
     for (const corrections of [source.columns, source.meanings, source.settings]) corrections.clear();
     changed();

@@ -12,28 +12,29 @@ const NAME_WORTH = 4;
 const LEAST_FIT = 2;
 // No plan can be made without items.
 const ITEMS_WORTH = 2;
+// A second sales file is no stock count, though it has some of a count's columns.
+const LEAST_SHARE_OF_BEST_ROLE = 0.5;
+// A newer export replaces the one in its role, but a file of another kind does not.
+const LEAST_SHARE_OF_HOLDER = 0.7;
 // Only a role's best few tables can be in the best assignment, as the other roles take at most three.
 const CANDIDATES = 4;
 
-/** The table for each of `roles` that has one, such that all fit best together. */
-export function bestAssignment(roles, tables) {
+/** Pairs of one of `roles` and one of `tables`, such that all fit best together. `held` has each role's table so far. */
+export function bestAssignment(roles, tables, held) {
   const [role, ...others] = roles;
-  if (!role) return { fit: 0, pairs: [] };
-  let best = bestAssignment(others, tables);
-  const likeliest = tables.toSorted((a, b) => fitOf(b, role) - fitOf(a, role)).slice(0, CANDIDATES);
-  for (const table of likeliest.filter((each) => fitOf(each, role) >= LEAST_FIT)) {
-    const rest = bestAssignment(others, tables.filter((each) => each !== table));
-    const fit = rest.fit + fitOf(table, role);
-    if (fit >= best.fit && (fit > best.fit || best.pairs[0]?.[0] !== role)) {
-      best = { fit, pairs: [[role, table], ...rest.pairs] };
-    }
-  }
-  return best;
+  if (!role) return { worth: 0, pairs: [] };
+  const likeliest = tables.filter((table) => mayTake(table, role, held.get(role))).sort((a, b) => fit(b, role) - fit(a, role));
+  const assignments = likeliest.slice(0, CANDIDATES).map((table) => {
+    const rest = bestAssignment(others, tables.filter((each) => each !== table), held);
+    const worth = rest.worth + fit(table, role) + ITEMS_WORTH * (role === "items" && !held.has(role));
+    return { worth, pairs: [[role, table], ...rest.pairs] };
+  });
+  return [...assignments, bestAssignment(others, tables, held)].reduce((best, each) => (each.worth > best.worth ? each : best));
 }
 
-/** A table may take a role only if it fits that at least half as well as its best: a second sales file is no count. */
-function fitOf(table, role) {
-  const fit = (each) => (table.kinds?.[each].score ?? 0) + NAME_WORTH * NAMES[each].test(table.sheet ?? table.file.name);
-  const best = Math.max(...Object.keys(NAMES).map(fit));
-  return 2 * fit(role) >= best ? fit(role) + ITEMS_WORTH * (role === "items") : 0;
+const fit = (table, role) => (table.kinds?.[role].score ?? 0) + NAME_WORTH * NAMES[role].test(table.alone ? table.file.name : table.sheet);
+
+function mayTake(table, role, holder) {
+  const best = Math.max(...Object.keys(NAMES).map((each) => fit(table, each)));
+  return fit(table, role) >= Math.max(LEAST_FIT, LEAST_SHARE_OF_BEST_ROLE * best, holder ? LEAST_SHARE_OF_HOLDER * fit(holder, role) : 0);
 }

@@ -1,6 +1,7 @@
 // The few figures that stand above the plan.
 
 import { button, byId, figures, fill, html } from "./dom.js";
+import { unusedNames } from "./exports.js";
 import { counted, day, money, quantity, sum } from "./format.js";
 import { doubtOf, isOrdered, narrowOrders } from "./orders.js";
 import { showTab } from "./tabs.js";
@@ -41,6 +42,7 @@ export function showSummary({ lines, failed, files, warnings, suppliers = [], bu
     byId("summary"),
     figures(tiles.filter(Boolean)),
     budget?.lines_cut > 0 && html("p", { class: "aside" }, budget.explanation),
+    unusedNames().length > 0 && html("p", { class: "aside" }, `Not used: ${unusedNames().join(", ")}. Under Exports, you can say which file is which.`),
     warnings.length > 0 &&
       html("p", { class: "aside" }, `${counted(warnings.length, "note")} on the files could change these orders. `, link("Read the notes", review)),
   );

@@ -10,7 +10,8 @@ export const compareText = collator.compare;
 
 /**
  * A column has a `title`, and a `value(row)` to sort by or a `cell(row)` to show, or both. With a `format` it holds
- * figures. `minor` ones give way on a narrow screen. The first column heads its row.
+ * figures. `minor` ones give way on a narrow screen. A `total(rows)` stands beside each group's heading. The first
+ * column heads its row.
  */
 export class Table {
   #sort = null;
@@ -80,21 +81,22 @@ export class Table {
     this.#page = page;
     const start = page * PAGE_ROWS;
     const shown = this.rows.slice(start, start + PAGE_ROWS);
-    const across = (tag, attributes, content) => html("tr", {}, html(tag, { colspan: this.columns.length, ...attributes }, content));
     const bodies = [...Map.groupBy(shown, this.#groups?.of ?? (() => null))].map(([group, rows]) =>
-      html(
-        "tbody",
-        {},
-        this.#groups && across("th", { scope: "rowgroup" }, this.#groups.heading(group, this.members.get(group))),
-        rows.map((row) => this.#row(row)),
-      ),
+      html("tbody", {}, this.#groups && this.#groupRow(group), rows.map((row) => this.#row(row))),
     );
+    const nothing = html("tbody", {}, html("tr", {}, html("td", { class: "empty", colspan: this.columns.length }, this.empty)));
     for (const body of [...this.table.tBodies]) body.remove();
-    this.table.append(...(shown.length ? bodies : [html("tbody", {}, across("td", { class: "empty" }, this.empty))]));
+    this.table.append(...(shown.length ? bodies : [nothing]));
     this.pager.hidden = this.rows.length <= PAGE_ROWS;
     this.range.textContent = `${quantity(start + 1)} to ${quantity(start + shown.length)} of ${quantity(this.rows.length)}`;
     this.turners[0].setAttribute("aria-disabled", page === 0);
     this.turners[1].setAttribute("aria-disabled", start + shown.length >= this.rows.length);
+  }
+
+  #groupRow(group) {
+    const rows = this.members.get(group);
+    const totals = this.columns.slice(1).map((column) => html("td", { class: classOf(column) }, column.total?.(rows)));
+    return html("tr", { class: "group" }, html("th", { scope: "rowgroup" }, this.#groups.heading(group, rows)), totals);
   }
 
   #row(row) {
