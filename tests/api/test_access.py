@@ -58,7 +58,7 @@ def test_swagger_ui_and_all_that_it_loads_stay_under_the_prefix(client, start):
     assert page.url.path == "/erp/docs"
     assert "default-src 'self'" in page.headers["content-security-policy"]
     links = [page.url.join(link) for link in re.findall(r'(?:src|href)="([^"]+)"', page.text)]
-    assert len(links) == 4
+    assert len(links) == 5
     for link in links:
         assert str(link).startswith(f"{client.base_url}/erp/")
         assert client.get(link).status_code == 200
