@@ -3,13 +3,17 @@
 import json
 import subprocess
 import sys
+import time
 from typing import Any
+
+import numpy as np
 
 from benchmarks.unit import best_time, measure_unit
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_one
 
 _MOST_UNITS = 10_000
+_DRAWN = 20
 # In a process of its own, since a peak includes whatever ran before. Linux counts in kilobytes and macOS in bytes.
 _PEAK_MEMORY = """
 import json, sys
@@ -44,6 +48,49 @@ def substitution(periods: int = 12, mean: float = 50) -> tuple[str, dict[str, An
     }
 
 
+def _drawn_demand(rng: np.random.Generator, mean: float) -> dict[str, Any]:
+    options: list[dict[str, Any]] = [
+        {"type": "poisson", "mean": mean},
+        {"type": "negative_binomial", "mean": mean, "sd": (mean * rng.uniform(1.5, 4)) ** 0.5},
+        {"type": "normal", "mean": mean, "sd": mean * rng.uniform(0.1, 0.3)},
+        {"type": "gamma", "mean": mean, "sd": mean * rng.uniform(0.2, 1)},
+        {"type": "triangular", "low": 0, "mode": 0.9 * mean, "high": 2.1 * mean},
+        {"type": "empirical", "values": rng.integers(0, 2 * mean + 2, rng.integers(3, 9)).tolist()},
+        {"type": "constant", "value": round(mean)},
+    ]
+    return options[rng.integers(len(options))]
+
+
+def _drawn_product(rng: np.random.Generator, mean: float, unit_cost: float) -> dict[str, Any]:
+    return {
+        "demand": _drawn_demand(rng, mean),
+        "on_hand": round(mean * rng.choice([0, rng.uniform(0.5, 1.5)])),
+        "unit_cost": unit_cost,
+        "selling_price": unit_cost * rng.uniform(1.3, 2.5),
+        "salvage_value": unit_cost * rng.choice([0.5, 0.75, 1]),
+        "holding_cost": unit_cost * rng.uniform(0.004, 0.025),
+        "shortage_cost": unit_cost * rng.uniform(0.05, 0.4),
+        "pack_size": int(rng.choice([0, 0, 1, 1, 6, 12, 24])) or None,
+        "min_order": round(mean * rng.uniform(1, 3)) if rng.random() < 0.3 else 0,
+    }
+
+
+def drawn(model: str, seed: int) -> tuple[str, dict[str, Any]]:
+    """A request as buyers send them: with packs, minimums, fees, lead times, and demand that is often sparse."""
+    rng = np.random.default_rng(seed)
+    mean, unit_cost = 3 * 50 ** rng.random(), rng.uniform(3, 20)
+    products = [_drawn_product(rng, mean * rng.uniform(0.6, 1.5), unit_cost * rng.uniform(0.8, 1.25)) for _ in range(2)]
+    request = {"products": products, "periods": int(rng.choice([8, 12, 13, 26])), "discount": rng.choice([1, 0.998])}
+    if model == "substitution_multi_period":
+        for product in products:
+            product["substitution_rate"] = rng.choice([0.1, 0.3, 0.7, 1])
+        return model, request | ({"periods": None, "discount": 0.995} if rng.random() < 0.25 else {})
+    for product in products:
+        product["error_probability"] = rng.choice([0.01, 0.03, 0.1, 0.2])
+    request |= {"unmet_demand": "lost"} if rng.random() < 0.4 else {"lead_time": int(rng.choice([0, 0, 1, 2, 4]))}
+    return model, request | ({"recourse_cost": rng.choice([20.0, 50.0, 150.0])} if rng.random() < 0.4 else {})
+
+
 def solve(model: str, request: dict[str, Any]) -> dict[str, Any]:
     """From the request's data to the Solution."""
     return solve_one(MODELS[model].request.model_validate(request))
@@ -60,6 +107,17 @@ def _speed_row(label: str, problem: tuple[str, dict[str, Any]], unit_seconds: fl
     return label, measured, f"{_MOST_UNITS:,} U, to 0.1%"
 
 
+def _drawn_row(name: str, model: str, unit_seconds: float) -> tuple[str, str, str]:
+    seconds, errors = [], []
+    for seed in range(_DRAWN):
+        start, solution = time.process_time(), solve(*drawn(model, seed))
+        seconds.append(time.process_time() - start)
+        errors.append(solution.get("error_estimate", 0) / solution["expected_cost"])
+    median, worst = (f"{own:.2f} s ({own / unit_seconds:,.0f} U)" for own in (np.median(seconds), max(seconds)))
+    label = f"{name}, {_DRAWN} drawn with packs, minimums and sparse demand"
+    return label, f"median {median}, worst {worst}, to {max(errors):.3%}", f"median {_MOST_UNITS:,} U, to 0.1%"
+
+
 def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
     """A label, the measured figure and the target, for each line of the table."""
     found = []
@@ -69,6 +127,7 @@ def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
         larger = _seconds(make(mean=50_000)) / _seconds(make(mean=5))
         found += [
             _speed_row(f"{name}, 12 periods of continuous demand", make(), unit_seconds),
+            _drawn_row(name, make()[0], unit_seconds),
             ("Its peak memory, with the interpreter", f"{peak:.0f} MB", "under 500 MB"),
             ("120 periods against 12", f"{longer:.1f} times as long", "at most 10"),
             ("Demand of 50,000 against 5", f"{larger:.1f} times as long", "about 1"),

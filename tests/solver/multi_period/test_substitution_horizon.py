@@ -212,7 +212,9 @@ def test_an_accuracy_out_of_reach_is_admitted(monkeypatch):
     monkeypatch.setattr(refinement, "_LARGEST_TRANSFORM", 0)
     products = pair(0, demand=normal(1000, 3), unit_cost=0, selling_price=0, shortage_cost=9)
     solution = solve(products=products, periods=2)
-    assert codes(solution) == ["accuracy_not_reached"]
+    assert set(codes(solution)) == {"accuracy_not_reached"}
+    for name in "the expected cost", "the order of the first product", "the order of the second product":
+        assert any(f"{name} may be off" in warning["detail"] for warning in solution["warnings"])
     assert abs(solution["expected_cost"] - 120 * stats.norm.pdf(stats.norm.ppf(0.9))) <= solution["error_estimate"]
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fractile.errors import FractileError
+from fractile.errors import FractileError, Sentence
 from fractile.models.model import Answer, Json
 from fractile.models.shared import explain, notices, refusals
 from fractile.models.shared.solution import solutions
@@ -16,6 +16,7 @@ from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
 from fractile.solver.arrays import Floats
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period.plan import HorizonPlan, OrderingPolicy, total_weight
+from fractile.solver.multi_period.tolerances import ORDER_ACCURACY
 from fractile.solver.problem import SinglePeriod
 
 HorizonRequest = WrongProductMultiPeriodRequest | SubstitutionMultiPeriodRequest
@@ -110,8 +111,14 @@ def _with_longest_wait(request: HorizonRequest) -> Sequence[ProductTerms]:
 def about_orders(
     request: HorizonRequest, plan: HorizonPlan, means: Floats, sds: Floats, demand_steps: Sequence[float | None]
 ) -> Iterator[Json]:
-    """Stock ordered today that may be thrown away at the end, and fractions of what sells in whole units."""
+    """Orders less accurate than promised, stock that may be thrown away at the end, and fractions of whole units."""
     products = request.products
+    for index, (product, error) in enumerate(zip(products, plan.order_error, strict=True)):
+        if error > max(ORDER_ACCURACY * sds[index], product.pack_size or 0) > 0:
+            detail = "Full accuracy was out of reach: the order of ", notices.mention(products, index)
+            yield notices.notice(
+                "accuracy_not_reached", Sentence(*detail, f" may be off by {explain.amount(error)} units.")
+            )
     if request.periods is not None:
         periods = request.periods + _lead_time(request)
         sold = periods * means - _SURELY_SOLD * sds * periods**0.5

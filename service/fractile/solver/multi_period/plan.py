@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.tolerances import GRID_ACCURACY
 
@@ -25,7 +27,8 @@ class HorizonPlan:
     """The first order, shaped (2,), and the horizon's discounted cost in `parts`, shaped (`CostPart`,).
 
     `error` is None for an exact result, and otherwise estimates that of the cost. An error below `negligible` meets
-    the promised accuracy even where the cost is zero.
+    the promised accuracy even where the cost is zero. `order_error` is about how far each order may be off, and is
+    left at zero unless the work allowed ran out.
     """
 
     order: Floats
@@ -33,6 +36,7 @@ class HorizonPlan:
     error: float | None
     policy: OrderingPolicy
     negligible: float = field(default=0.0, kw_only=True)
+    order_error: Floats = field(default_factory=lambda: np.zeros(2), kw_only=True)
 
     @property
     def cost(self) -> float:

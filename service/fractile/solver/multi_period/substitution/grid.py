@@ -24,6 +24,7 @@ _LONGEST_WAIT = 500
 _RARE, _RARE_RETURN = 1e-11, 1e-4
 # The first tops are quantiles of demand, with a stockout probability that follows the costs within this range.
 _LEAST_STOCKOUT, _MOST_STOCKOUT = 1e-7, 0.02
+_PERIODS_FROM_THE_END = 0, 1, 2, 3, 4, 5, 7, 10, 15, 25, 50
 # A level is not in use if it has less than this share of the mean mass of a line of the grid.
 _RARELY_VISITED = 1e-6
 
@@ -131,7 +132,10 @@ def _highest_needed(recursion: Recursion) -> Floats:
     used = np.abs(mass) > _RARELY_VISITED * mass.sum() / mass.size**0.5
     steps = recursion.steps
     within = [axis.nodes <= high for axis, high in zip(recursion.axes, problem.items.limits.high, strict=True)]
-    for costs, levels in zip(policy.level_costs, policy.levels, strict=True):
+    # The levels change near the end of a horizon and hardly at all far from it.
+    last = len(policy.level_costs) - 1
+    for period in {0, *(max(last - back, 0) for back in _PERIODS_FROM_THE_END)}:
+        costs, levels = policy.level_costs[period], policy.levels_in(period)
         rows, columns = np.nonzero(_cheaper_than_below(costs.values) & np.outer(*within))
         lower_bound = costs.values[rows, columns] - 2 * dips_around(problem.items, costs, rows, columns).sum(axis=0)
         rival = lower_bound < costs(*levels[:, None])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import linalg
 
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.item import CostPart, no_costs
@@ -21,6 +22,7 @@ _DAMPING = 0.85
 _FLAT = 1e-4
 # An FFT leaves noise of this share of the largest mass at every node, and sweeps cannot settle the total more finely.
 _MASS_NOISE, _TOTAL_MASS_NOISE = 1e-14, 1e-11
+_KRYLOV_VECTORS = 20
 # In elements transformed: the most that value iteration may spend, and the overhead of one transform.
 _WORK_OF_SWEEPS, _WORK_OF_ONE_CALL = 1e8, 8000
 
@@ -185,7 +187,7 @@ class Recursion:
 
     def _next_levels(self, level_mass: Floats, orders: Floats) -> Floats:
         mass = self.carry.next_mass(level_mass)
-        rows, columns = np.nonzero(np.abs(mass) > _MASS_NOISE * mass.max())
+        rows, columns = np.nonzero(np.abs(mass) > _MASS_NOISE * np.abs(mass).max())
         first, second = orders[:, rows, columns] + [self.axes[0].nodes[rows], self.axes[1].nodes[columns]]
         return spread(self.axes, first, second, mass[rows, columns])
 
@@ -194,11 +196,16 @@ class Recursion:
 
         With `P` a period's transition under the policy, `m = (1 - discount) first + discount m P`.
         """
-        discount, mass = self.problem.discount, first.copy()
-        orders = ordering.best_orders(self.problem.items, self.policy.level_costs[0])
-        for _ in range(self._sweeps):
-            change = (1 - discount) * first + discount * self._next_levels(mass, orders) - mass
-            mass += _DAMPING * change
-            if np.abs(change).sum() <= max(self._precision / 10, _TOTAL_MASS_NOISE):
-                break
-        return mass / (1 - discount)
+        discount, orders = self.problem.discount, ordering.best_orders(self.problem.items, self.policy.level_costs[0])
+
+        def outflow(mass: Floats) -> Floats:
+            return mass - discount * self._next_levels(mass.reshape(first.shape), orders).ravel()
+
+        # Plain sweeps are slow where orders come in cycles. The tolerance is on the root of a sum of squares.
+        start, system = first.ravel(), linalg.LinearOperator((first.size,) * 2, outflow, dtype=float)
+        tolerance = max(self._precision / 100, _TOTAL_MASS_NOISE / 10)
+        cycles = max(self._sweeps // _KRYLOV_VECTORS, 1)
+        mass, _ = linalg.gmres(
+            system, (1 - discount) * start, start, rtol=0, atol=tolerance, restart=_KRYLOV_VECTORS, maxiter=cycles
+        )
+        return np.asarray(mass).reshape(first.shape) / (1 - discount)

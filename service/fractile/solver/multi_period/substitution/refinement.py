@@ -7,17 +7,15 @@ import numpy as np
 
 from fractile.solver.arrays import Floats
 from fractile.solver.multi_period.item_pair import ItemPair
-from fractile.solver.multi_period.plan import total_weight
+from fractile.solver.multi_period.plan import HorizonPlan, total_weight
 from fractile.solver.multi_period.substitution.grid import coarsest, even_axes, exact_lattice, is_overstocked
 from fractile.solver.multi_period.substitution.problem import SubstitutionHorizon, SubstitutionPlan
 from fractile.solver.multi_period.substitution.recursion import Recursion
-from fractile.solver.multi_period.tolerances import GRID_ACCURACY, TINY
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ORDER_ACCURACY, TINY
 from fractile.solver.problem import ACCURACY
 
 # Where the best levels may lie between the nodes, the parts of the cost need this many even if their sum does not.
 _LEAST_NODES = 40_000
-# The best node is within a step of the best level, and as a rule within half of one.
-_STEP_IN_SDS = 0.2
 # The change between the first two grids counts this many times, since they may agree by luck.
 _BY_LUCK = 3
 _MOST_EXACT_NODES = 250_000
@@ -49,11 +47,12 @@ def solve(problem: SubstitutionHorizon) -> SubstitutionPlan:
     return plan
 
 
-def rough_plans(problem: SubstitutionHorizon, items: ItemPair) -> Iterator[SubstitutionPlan]:
+def rough_plans(problem: SubstitutionHorizon, items: ItemPair) -> Iterator[HorizonPlan]:
     """One plan for other `items`, from the two coarsest grids."""
     coarse = coarsest(replace(problem, items=items).without_uneconomic_orders(), _PRECISION)
     fine = _rescaled(coarse, np.full(2, 0.5))
-    yield _plan(fine, _BY_LUCK * abs(fine.cost - coarse.cost) + _error_within(fine))
+    error = _BY_LUCK * abs(fine.cost - coarse.cost) + _error_within(fine)
+    yield HorizonPlan(fine.policy.first_order, fine.forward_pass.parts, error, fine.policy)
 
 
 def solve_on_grids(problem: SubstitutionHorizon) -> SubstitutionPlan:
@@ -65,7 +64,7 @@ def solve_on_grids(problem: SubstitutionHorizon) -> SubstitutionPlan:
         costs.append(recursion.cost)
         # Two grids are enough if they nearly agree and the second has several steps in each demand's sd.
         change, allowed = _BY_LUCK * abs(costs[1] - costs[0]), GRID_ACCURACY * abs(recursion.cost)
-        fine = _holds_every_order(recursion) and (recursion.steps <= _STEP_IN_SDS * problem.demand.sds).all()
+        fine = _holds_every_order(recursion) and (recursion.steps <= ORDER_ACCURACY * problem.demand.sds).all()
         if len(costs) == 2 and fine and change < allowed / 10 and _error_within(recursion) < allowed / 2:
             return _plan(recursion, change + _error_within(recursion))
     # Halving a step quarters the error of a smooth problem and halves it at a kink, so the last change is from one to
@@ -95,13 +94,17 @@ def _resolved(recursion: Recursion, change: float) -> SubstitutionPlan:
     cost, error = recursion.cost, change + _error_within(recursion)
     while (coarseness := _coarseness(recursion)).max() > 1 and _can_double(recursion):
         recursion = _rescaled(recursion, 1 - np.eye(2)[coarseness.argmax()] / 2)
-    return _plan(recursion, max(error, abs(recursion.cost - cost)))
+    plan = _plan(recursion, max(error, abs(recursion.cost - cost)))
+    return replace(plan, order_error=(coarseness > 1) * recursion.steps / 2)
 
 
 def _coarseness(recursion: Recursion) -> Floats:
-    """Each axis's step over the one that its order needs. A stock far above its level needs none."""
+    """Each axis's step over the one that its order needs. A stock far above its level needs none.
+
+    The best node is within a step of the best level, and as a rule within half of one.
+    """
     problem, steps = recursion.problem, recursion.steps
-    needed = np.maximum(_STEP_IN_SDS * problem.demand.sds, problem.items.limits.pack)
+    needed = np.maximum(ORDER_ACCURACY * problem.demand.sds, problem.items.limits.pack)
     policy = recursion.policy
     in_doubt = (policy.first_order > 0) | (problem.items.on_hand < policy.levels_in(0) + 2 * steps)
     return steps / np.where(in_doubt & (needed > 0) & (problem.items.limits.high > 0), needed, np.inf)

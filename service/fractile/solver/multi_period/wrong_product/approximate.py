@@ -15,7 +15,7 @@ from fractile.solver.arrays import Floats
 from fractile.solver.item import no_costs
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction, node_pairs
 from fractile.solver.multi_period.plan import total_weight
-from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ON_NODE, TINY
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ON_NODE, ORDER_ACCURACY, TINY
 from fractile.solver.multi_period.wrong_product.first_order import best_first_order
 from fractile.solver.multi_period.wrong_product.nodes import NodePlacer, interpolation_errors
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
@@ -27,18 +27,21 @@ _FIRST_NODES = 16
 _MOST_NODES = 300
 _LEVELS_PER_STOCK = 4
 # Each grid has this many times the nodes of the one before, on each axis.
-_FIRST_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.25, 1.3, 3.2
+_FIRST_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.25, 1.3, 4.5
+# And this many times the nodes in all, at the most.
+_MOST_MORE_NODES = 12
 # The error falls with about this power of the step where the cost has kinks, and with its square elsewhere.
 _KINKED_POWER = 1.5
 # No axis is taken to cause less than about this share of the error, since a grid can miss some of it.
 _LEAST_SHARE = 0.05
 # The second grid is the last only if its error is within this share of what is allowed.
 _SURE_AT_ONCE = 0.5
-# An order has settled once a grid moves it by less than this. If not, its axis grows by this much, up to these nodes.
-_SETTLED_IN_SDS, _FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 0.1, 1.7, 150
-# A lot of this many sds is hardly smoothed by demand, and its axis needs this many nodes: twice as many unless
-# demand is known, since the stock then stays on a few paths.
-_SHARP_LOT, _FOR_TEETH = 8, 100
+# The axis of an order that is in doubt grows by this much, until it has this many nodes.
+_FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 1.7, 250
+# A lot of this many sds, under demand that varies this little, leaves teeth.
+_SHARP_LOT, _TOOTHED_CV = 8, 0.06
+# The nodes that they need: fewer if demand is known, since the stock then keeps to a few paths.
+_FOR_TEETH = 200, 80
 # Orders priced on all grids together: about ten seconds.
 _MOST_EVALUATIONS = 3e7
 _MOST_TABLE_ENTRIES = 6e6
@@ -82,19 +85,20 @@ def refinements(problem: WrongProductHorizon) -> Iterator[WrongProductPlan]:
     turnover = turnover or 10 * problem.items.money_per_unit.max()
     negligible = _NEGLIGIBLE * turnover * weight
     most_nodes = min(_MOST_NODES**2, _MOST_TABLE_ENTRIES / problem.periods)
-    counts, growth = np.full(2, float(_FIRST_NODES)), _FIRST_GROWTH
-    trial = _solve_on(problem, _nodes(placers, counts, None), _FIRST_PRECISION, 0.01 * turnover)
+    counts, growths, growth = np.full(2, float(_FIRST_NODES)), np.full(2, _FIRST_GROWTH), _FIRST_GROWTH
+    trial = _solve_on(problem, _nodes(placers, counts, None), _FIRST_PRECISION, 0.01 * turnover, rough=True)
     costs, work, earlier_order = [trial.cost], trial.evaluations, trial.policy.first_order
     while True:
         within, between, fixed = _errors(problem, placers, trial, costs, growth)
         error, allowed = max(within.sum(), between) + fixed, GRID_ACCURACY * abs(trial.cost) + negligible
-        yield replace(trial.policy.plan(trial.parts, error), negligible=negligible)
         room = min(max(_MOST_EVALUATIONS - work, 0) / max(trial.evaluations, 1), most_nodes / counts.prod())
-        growths = np.full(2, _FIRST_GROWTH)
+        doubt = np.abs(trial.policy.first_order - earlier_order)[:, 0] / max(growths.max() - 1, 1)
+        spent, plan = room < _LEAST_GROWTH**2, trial.policy.plan(trial.parts, error)
+        yield replace(plan, negligible=negligible, order_error=doubt * spent)
         if len(costs) > 1:
-            for_orders = _growths_for_orders(problem, counts, trial.policy.first_order - earlier_order)
+            for_orders = _growths_for_orders(problem, counts, doubt, within / (allowed * _own_shares(problem)))
             accurate = error <= allowed * (_SURE_AT_ONCE if len(costs) == 2 else 1)
-            if (accurate and for_orders.max() == 1) or room < _LEAST_GROWTH**2:
+            if spent or (accurate and for_orders.max() == 1):
                 return
             # The first grid is not adapted, so its distance from the second says little about the third.
             left = within.sum() if len(costs) == 2 else max(within.sum(), between)
@@ -102,12 +106,13 @@ def refinements(problem: WrongProductHorizon) -> Iterator[WrongProductPlan]:
             shares /= shares.sum()
             for_cost = _growths_for_cost(problem, shares, left / max(allowed - fixed, allowed / 4))
             growths = np.maximum(for_cost, for_orders)
-            growths **= min(math.log(room) / math.log(growths.prod()), 1)
+            growths **= min(math.log(min(room, _MOST_MORE_NODES)) / math.log(growths.prod()), 1)
             growth = float(shares @ growths**-2) ** -0.5
         counts, earlier_order = counts * growths, trial.policy.first_order
+        scale = min(abs(trial.cost) / weight, _controllable_cost(problem)) + _LEAST_SCALE * turnover
         precision = max(_FIRST_PRECISION * _FIRST_NODES**2 / counts.prod(), _LAST_PRECISION)
-        scale = min(abs(trial.cost) / weight, _controllable_cost(problem), _NOISE * problem.order_tolerance / precision)
-        trial = _solve_on(problem, _nodes(placers, counts, trial), precision, scale + _LEAST_SCALE * turnover)
+        precision = min(precision, _NOISE * problem.order_tolerance / scale)
+        trial = _solve_on(problem, _nodes(placers, counts, trial), precision, scale)
         costs.append(trial.cost)
         work += trial.evaluations
 
@@ -115,6 +120,17 @@ def refinements(problem: WrongProductHorizon) -> Iterator[WrongProductPlan]:
 def _high_demand(problem: WrongProductHorizon) -> Floats:
     """Each product's mean plus one sd, over the protection interval."""
     return np.concatenate([demand.mean + demand.sd for demand in problem.protection_demand])
+
+
+def _own_shares(problem: WrongProductHorizon) -> Floats:
+    """The share of the allowed error that each axis may cause, by its product's turnover with the other's mix-ups.
+
+    Like products may each use all of it. A far smaller one gets half its share, since its nodes add little work.
+    """
+    demand = np.abs(_high_demand(problem))
+    turnover = problem.items.money_per_unit * (demand + (demand * problem.error_probabilities)[::-1])
+    share = turnover / (turnover.sum() + TINY)
+    return np.minimum(share * (0.5 + 6 * share), 1) + _NEGLIGIBLE
 
 
 def _controllable_cost(problem: WrongProductHorizon) -> float:
@@ -136,16 +152,18 @@ def _growths_for_cost(problem: WrongProductHorizon, shares: Floats, excess: floa
     return np.asarray(wanted if wanted.prod() > least.prod() else least)
 
 
-def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, change: Floats) -> Floats:
+def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, doubt: Floats, excess: Floats) -> Floats:
     """By how much each axis should grow for its own order, which a right cost does not prove right.
 
-    An order is in doubt if the last grid changed it, or if its lots leave teeth in the cost that few nodes would miss.
+    `doubt` is what is left of the order's error, to judge by the last grid's change to it. `excess` is each axis's
+    error over what its product's own part of the cost allows. Lots under narrow demand also leave teeth in the cost,
+    which few nodes would miss on every grid.
     """
     limits, sd = problem.items.limits, problem.demand_sd
-    settled = np.maximum(_SETTLED_IN_SDS * sd, limits.pack)
-    moving = (np.abs(change[:, 0]) > settled * (1 + ON_NODE)) & (settled > 0) & (counts < _MOST_FOR_AN_ORDER)
+    settled = np.maximum(ORDER_ACCURACY * sd, limits.pack)
+    moving = ((doubt > settled * (1 + ON_NODE)) | (excess > 1)) & (settled > 0) & (counts < _MOST_FOR_AN_ORDER)
     toothed = limits.smallest_order > np.maximum(_SHARP_LOT * sd, 0.02 * problem.mean_demand)
-    lacking = toothed * np.where(sd > 0, 2, 1) * _FOR_TEETH / counts
+    lacking = (toothed & (sd < _TOOTHED_CV * problem.mean_demand)) * np.where(sd > 0, *_FOR_TEETH) / counts
     return np.where(lacking > 1, np.maximum(1.01 * lacking, _LEAST_GROWTH), np.where(moving, _FOR_A_CHANGE, 1.0))
 
 
@@ -167,7 +185,7 @@ def _errors(
     change = float(np.ptp(costs[-2:]))
     if problem.has_kinks or len(costs) < 3:
         # At a kink the error falls only with the step and not with its square, and unevenly.
-        change = max(1.2 * change / (growth - 1), 0.1 * np.ptp(costs[-3:]))
+        change = max(1.2 * change / (growth - 1), 0.2 * np.ptp(costs[-3:]) / max(growth, 2))
     else:
         change *= 1.5 / (growth**2 - 1)
     # Coarser grids overstate a cost as a rule, so one that gave less has probably seen something that this one missed.
@@ -178,7 +196,9 @@ def _errors(
     return margin * interpolation, change, unseen + trial.tolerance * total_weight(problem.discount, problem.periods)
 
 
-def _solve_on(problem: WrongProductHorizon, nodes: list[Floats], precision: float, scale: float) -> GridSolution:
+def _solve_on(
+    problem: WrongProductHorizon, nodes: list[Floats], precision: float, scale: float, rough: bool = False
+) -> GridSolution:
     """Backward induction on one grid, and then a forward pass for the parts of the cost and their errors."""
     stocks = GridAxis(nodes[0]), GridAxis(nodes[1])
     shape, stock = (nodes[0].size, nodes[1].size), node_pairs(stocks)
@@ -189,7 +209,7 @@ def _solve_on(problem: WrongProductHorizon, nodes: list[Floats], precision: floa
         order, value = search.best(stage.level_costs())
         later.append(PeriodOrders(stage, stocks, order.reshape(2, *shape), precision * scale))
         stage = Stage(problem, products, GridFunction(stocks, (value - problem.purchase_value(stock)).reshape(shape)))
-    policy = WrongProductPolicy(problem, *best_first_order(stage, precision * scale), later[::-1])
+    policy = WrongProductPolicy(problem, *best_first_order(stage, precision * scale, rough), later[::-1])
     parts, errors = no_costs(), [np.zeros(own.size) for own in nodes]
     for period, outcome in enumerate(policy.forward_pass()):
         weight = problem.discount**period

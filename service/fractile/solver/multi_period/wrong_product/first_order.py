@@ -26,15 +26,16 @@ _ROUNDING_COST = 1e-8
 _SAME_VALUE, _SAME_ON_AXIS = 1e-10, 1e-15
 
 
-def best_first_order(stage: Stage, tolerance: float) -> tuple[Floats, Stage]:
+def best_first_order(stage: Stage, tolerance: float, rough: bool) -> tuple[Floats, Stage]:
     """The order, shaped (2, 1), and the stage with a node at each level that it can lead to.
 
     `tolerance` is the money to which later periods were searched. Each step here spends only a part of it.
+    A `rough` order only guides the next grid, and is not worth more nodes.
     """
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
-    tolerance = min(tolerance, problem.order_tolerance)
+    tolerance = tolerance if rough else min(tolerance, problem.order_tolerance)
     order = best_order_at(problem, costs, stock, tolerance / 10)
-    for width in _ZOOM_WIDTHS:
+    for width in () if rough else _ZOOM_WIDTHS:
         costs = _stage_around(stage, order, width * _ZOOM).level_costs()
         order = _descend(problem, costs, stock, order, tolerance / 1000)
     order = _rounded(problem, costs, _trimmed(problem, costs, order, tolerance / 2), tolerance / 100)
@@ -84,7 +85,7 @@ def _trimmed(problem: WrongProductHorizon, costs: GridFunction, order: Floats, t
 def _rounded(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
     """With the fewest digits that cost no more, so that a search that ended at 49.99997 reads 50."""
     size = (np.abs(problem.mean_demand) + problem.demand_sd)[:, None]
-    slack = np.where(size > 0, np.maximum(_ROUNDED_SDS * problem.demand_sd[:, None], _RESIDUE * size), np.inf)
+    slack = np.where(size > 0, np.maximum(_ROUNDED_SDS * problem.demand_sd[:, None], _RESIDUE * (size + order)), np.inf)
     options = np.hstack([round_significant(order, digits) for digits in (3, 4, 5, 6)] + [order])
     options[(order <= np.minimum(_RESIDUE * order.max(), slack))[:, 0], :-1] = 0.0
     # A product's cost can vanish beside the other's, so each order is also kept close in its own terms.

@@ -4,6 +4,8 @@ Each node starts from its order of the following period, and a compass search im
 give the cost several local minima, so there a scan of a menu and the neighbouring nodes supply other starts.
 """
 
+import math
+
 import numpy as np
 
 from fractile.solver.arrays import Floats, Ints, rows_where
@@ -20,7 +22,9 @@ _GOLDEN = 0.618034
 _SHARE_OF_EXCESS = 0.1
 # The first step from a new start, as a share of its order. Orders within three such steps are in the same valley.
 _STRIDE = 0.06
-_ROUNDS, _ROUNDS_FROM_NEIGHBOURS = 12, 3
+# The rounds of a search at the usual precision, and how many more each further digit of precision is given. A small
+# product beside a large one asks for many, since what the large one's search misses is noise in the small one's cost.
+_ROUNDS, _ROUNDS_FROM_NEIGHBOURS, _USUAL_PRECISION, _ROUNDS_PER_DIGIT = 12, 3, 5e-5, 8
 # Far from the end the policy hardly changes. While a search gains less than this share of the tolerance, the next
 # one waits a period longer.
 _STEADY, _LONGEST_WAIT = 0.5, 4
@@ -35,6 +39,7 @@ class OrderSearch:
     def __init__(self, problem: WrongProductHorizon, stocks: Grid, precision: float, scale: float) -> None:
         self._problem, self._axes, self._stock = problem, stocks, node_pairs(stocks)
         self._precision, self._scale = precision, scale
+        self._more_rounds = round(_ROUNDS_PER_DIGIT * max(math.log10(_USUAL_PRECISION / precision), 0))
         self._order = np.zeros(self._stock.shape)
         self._steps = first_steps(self._order, _STRIDE)
         self.evaluations = self._searches = self._wait = self._waited = 0
@@ -120,7 +125,7 @@ class OrderSearch:
             np.hstack([steps, first_steps(other, _STRIDE)]),
         )
         rival = np.concatenate([np.full(nodes.size, np.inf), value[others]]) if others.size else None
-        self.evaluations += both.run(tolerance[rows], _ROUNDS, rival)
+        self.evaluations += both.run(tolerance[rows], _ROUNDS + self._more_rounds, rival)
         won = rows_where(both.value[nodes.size :] < both.value[others])
         nodes[others[won]] = nodes.size + won
         best.order, best.value, best.steps = both.order.take(nodes, 1), both.value[nodes], both.steps.take(nodes, 1)
@@ -138,7 +143,7 @@ class OrderSearch:
         order = offered[:, choice, rows]
         steps = first_steps(order, _STRIDE / 2)
         moved = Descent(self._problem, best.costs, self._stock[:, rows], order, prices[choice, rows], steps)
-        self.evaluations += moved.run(tolerance[rows], _ROUNDS_FROM_NEIGHBOURS)
+        self.evaluations += moved.run(tolerance[rows], _ROUNDS_FROM_NEIGHBOURS + self._more_rounds)
         best.order[:, rows], best.value[rows], best.steps[:, rows] = moved.order, moved.value, moved.steps
 
 
