@@ -29,7 +29,7 @@ _LEVELS_PER_STOCK = 4
 # Each grid has this many times the nodes of the one before, on each axis.
 _FIRST_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 2.25, 1.3, 4.5
 # And this many times the nodes in all, at the most.
-_MOST_MORE_NODES = 12
+_MOST_MORE_NODES = 16
 # The error falls with about this power of the step where the cost has kinks, and with its square elsewhere.
 _KINKED_POWER = 1.5
 # No axis is taken to cause less than about this share of the error, since a grid can miss some of it.
@@ -38,10 +38,9 @@ _LEAST_SHARE = 0.05
 _SURE_AT_ONCE = 0.5
 # The axis of an order that is in doubt grows by this much, until it has this many nodes.
 _FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 1.7, 250
-# A lot of this many sds, under demand that varies this little, leaves teeth.
-_SHARP_LOT, _TOOTHED_CV = 8, 0.06
-# The nodes that they need: fewer if demand is known, since the stock then keeps to a few paths.
-_FOR_TEETH = 200, 80
+# The nodes for an axis with teeth: if it is the only one, if both have them, and if demand is known, so that the stock
+# keeps to a few paths.
+_FOR_TEETH, _FOR_TEETH_ON_BOTH, _FOR_KNOWN_TEETH = 320, 200, 80
 # Orders priced on all grids together: about ten seconds.
 _MOST_EVALUATIONS = 3e7
 _MOST_TABLE_ENTRIES = 6e6
@@ -162,8 +161,8 @@ def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, doubt: Flo
     limits, sd = problem.items.limits, problem.demand_sd
     settled = np.maximum(ORDER_ACCURACY * sd, limits.pack)
     moving = ((doubt > settled * (1 + ON_NODE)) | (excess > 1)) & (settled > 0) & (counts < _MOST_FOR_AN_ORDER)
-    toothed = limits.smallest_order > np.maximum(_SHARP_LOT * sd, 0.02 * problem.mean_demand)
-    lacking = (toothed & (sd < _TOOTHED_CV * problem.mean_demand)) * np.where(sd > 0, *_FOR_TEETH) / counts
+    wanted = _FOR_TEETH_ON_BOTH if (problem.has_teeth & (sd > 0)).all() else _FOR_TEETH
+    lacking = problem.has_teeth * np.where(sd > 0, wanted, _FOR_KNOWN_TEETH) / counts
     return np.where(lacking > 1, np.maximum(1.01 * lacking, _LEAST_GROWTH), np.where(moving, _FOR_A_CHANGE, 1.0))
 
 

@@ -20,6 +20,8 @@ from fractile.solver.multi_period.wrong_product.problem import NARROW, WrongProd
 # is likelier where packs or minimums give the cost several local minima.
 _PRIOR_SHARE = 0.3
 _LARGE_LOT_PRIOR_SHARE = 0.45
+# Teeth are resolved evenly, with this share of the nodes, up to the stock of this many periods.
+_TOOTHED_PRIOR_SHARE, _TOOTHED_PERIODS = 0.8, 7
 _MOST_KINKS = 200
 # Nodes closer than these shares of their value and of the axis are one node: the slope between them would be noise.
 _SAME_VALUE, _SAME_ON_AXIS = 1e-9, 1e-14
@@ -64,12 +66,14 @@ class NodePlacer:
         prior = (prior - prior[0]) / np.ptp(prior)
         if problem.has_large_lots:
             usual = np.clip(points, *_usual_range(problem, index, after_delivery))
-            prior = 0.4 * prior + 0.6 * (usual - usual[0]) / np.ptp(usual) if np.ptp(usual) else prior
+            even = 0.85 if _is_lured(problem, index) else 0.6
+            prior = (1 - even) * prior + even * (usual - usual[0]) / np.ptp(usual) if np.ptp(usual) else prior
         atoms = atoms_if_few(problem.protection_demand[index], _MOST_KINKS)
         kinks = atoms[0][np.argsort(-atoms[1], kind="stable")] if atoms else _whole_periods(problem, index)
         # From the stock that never runs out the cost is a straight line, which a node there makes exact.
         kinks = np.append(total_demand_bound(problem.demands[index], problem.periods + problem.lead_time), kinks)
         share = _LARGE_LOT_PRIOR_SHARE if problem.has_large_lots else _PRIOR_SHARE
+        share = _TOOTHED_PRIOR_SHARE if _is_lured(problem, index) else share
         backlog = 0.0 if problem.lost_sales else total_demand_bound(problem.demands[index], problem.periods)
         return cls(points, (low + backlog / 2, 0.75 * high), prior, share, kinks, *_lattice(problem, index))
 
@@ -135,7 +139,13 @@ def _usual_range(problem: WrongProductHorizon, index: int, after_delivery: bool)
     """Where the stock usually is: from a period's demand too little, to a smallest order and a period's too much."""
     mean, (least, most) = problem.demands[index].mean.item(), span(problem.protection_demand[index], 0.05)
     used = 0.0 if after_delivery else mean
-    return least - mean - used, most + 1.5 * problem.items.limits.smallest_order[index] + mean - used
+    ahead = min(problem.periods - 1, _TOOTHED_PERIODS) if _is_lured(problem, index) else 1
+    return least - mean - used, most + 1.5 * problem.items.limits.smallest_order[index] + ahead * mean - used
+
+
+def _is_lured(problem: WrongProductHorizon, index: int) -> bool:
+    """A chord across a tooth can understate the cost, and so draw the policy to wherever the nodes are sparse."""
+    return bool(problem.has_teeth[index] and problem.demand_sd[index])
 
 
 def _ends(problem: WrongProductHorizon, index: int) -> tuple[float, float]:

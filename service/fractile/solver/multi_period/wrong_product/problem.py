@@ -21,6 +21,8 @@ _BLOCK = 3000
 _FEW_ATOMS = 40
 # Demand is narrow if its coefficient of variation is below this.
 NARROW = 0.15
+# A lot of this many sds, under demand with a coefficient of variation below this, leaves teeth.
+_SHARP_LOT, _TOOTHED_CV = 8, 0.06
 # Half the square of a twentieth.
 _BEND_IN_A_TWENTIETH = 1.25e-3
 
@@ -84,6 +86,12 @@ class WrongProductHorizon:
         limits = self.items.limits
         lot = np.maximum(limits.low * limits.has_gap, limits.pack / 1.5)
         return bool((lot > np.maximum(self.demand_sd, 0.02 * self.mean_demand)).any())
+
+    @cached_property
+    def has_teeth(self) -> Bools:
+        """Whether a product's lots, under narrow demand, leave a sharp saw-tooth in its cost at every stock."""
+        sd, mean = self.demand_sd, self.mean_demand
+        return (self.items.limits.smallest_order > np.maximum(_SHARP_LOT * sd, 0.02 * mean)) & (sd < _TOOTHED_CV * mean)
 
     @cached_property
     def has_kinks(self) -> bool:
