@@ -160,7 +160,7 @@ def test_a_short_last_month_is_not_over_unless_the_year_before_or_as_of_says_so(
     cut = read(sales=monthly([*steady, 150]))
     assert (sold(cut.items[0]), cut.items[0].as_of, cut.told) == (
         steady,
-        number_of("2025-01-01"),
+        number_of("2025-02-01"),
         {"unfinished_period"},
     )
     assert read(sales=monthly([*steady, 150]), as_of="2025-02-01").items[0].sales.length == 13

@@ -120,3 +120,11 @@ def test_lines_without_a_location_tell_every_location_of_the_supplier_and_supply
 def test_a_count_may_give_only_its_difference():
     counts = read(counts="sku,Count Date,Book Qty,Variance\nA,2025-01-05,50,-3\n").items[0].stock_counts
     assert [each.tolist() for each in counts] == [[50], [47], [number_of("2025-01-05")]]
+
+
+def test_the_receipt_date_of_an_open_line_is_when_it_is_due():
+    receipts = "Item,Ordered,Status,Receipt Date\nA,10,confirmed,2025-01-20\nA,20,confirmed,2025-06-01\n"
+    result = read(receipts=receipts + "A,40,confirmed,2024-06-01\n", as_of="2025-01-11")
+    item = result.items[0]
+    assert item.supply.due_days.tolist() == [number_of("2025-01-20"), number_of("2025-06-01")]
+    assert (item.position(30), "supply_overdue" in result.told) == (10, True)

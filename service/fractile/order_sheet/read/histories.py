@@ -68,7 +68,7 @@ def give_histories(
     if dated and length < calendar.length:
         file.reading["last_date"] = str(date_of(calendar.start_of(length) - 1))
     if dated and catalogue.as_of is None:
-        catalogue.as_of = calendar.start_of(length)
+        catalogue.as_of = calendar.start_of(calendar.length)  # A period that is left out has still begun.
     unlisted = _missing_periods(file, figures, calendar, options) if is_pivot else np.zeros(0, np.intp)
     if length < calendar.length:
         totals, unlisted = (

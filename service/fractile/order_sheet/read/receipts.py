@@ -50,6 +50,12 @@ def read_receipts(file: ExportFile, catalogue: Catalogue, options: PlanOptions) 
     cancelled, is_open = _states(file, options, ordered, received, outstanding, days_late, due_days >= today)
     closed = ~cancelled & ~is_open & (ordered > 0) & (received >= 0)
     is_open &= ~cancelled & (ordered > 0)
+    # Some systems, such as frePPLe, have one date for a line: when it is expected, until it has come.
+    if (expected := is_open & ~(received > 0) & np.isnan(due_days) & ~np.isnan(received_days)).any():
+        due_days = np.where(expected, received_days, due_days)
+        days_late = np.where(expected, today - due_days, days_late)
+        detail = f"On open lines that have brought nothing, {file.heading('received_date')!r} is taken as the due date."
+        file.warn("supply_assumed", detail)
     file.set_aside_rows(cancelled, "cancelled or not yet ordered")
     file.set_aside_rows(~cancelled & ~is_open & ~closed, "returns, or lines with a quantity missing")
     rejected, received = np.abs(np.nan_to_num(rejected)), np.nan_to_num(received)
