@@ -7,6 +7,7 @@ from pydantic import Field
 from fractile.schemas.base import Reply
 from fractile.schemas.error import ErrorDocument
 from fractile.schemas.plan_files import FileReading
+from fractile.schemas.plan_summary import ItemToCount, PlanBudget, PlanSupplier
 from fractile.schemas.solution import Notice
 
 
@@ -39,6 +40,25 @@ class LeftOut(Reply):
     reason: str = Field(description="Why it was left out, in plain words.")
 
 
+class SalesChart(Reply):
+    """An item's recent sales and their forecast, to draw."""
+
+    period: Literal["day", "week", "month"] = Field(description="The time that each value stands for.")
+    first_date: str | None = Field(
+        None, description="The day on which the first value's period starts, as YYYY-MM-DD, if the sales are dated."
+    )
+    sales: list[float] = Field(description="Sales in each of at most 104 periods, in stock units; 0 where unknown.")
+    unknown_periods: list[int] = Field(default=[], description="Positions in sales, from 0, that are not known.")
+    stocked_out_periods: list[int] = Field(
+        default=[], description="Positions in sales, from 0, in which the item was out of stock for some of the time."
+    )
+    forecast: list[float] | None = Field(
+        None, description="Mean demand in each period after the sales, in stock units, if demand is forecast."
+    )
+    low: list[float] | None = Field(None, description="Lower end of each forecast's 80% range, in stock units.")
+    high: list[float] | None = Field(None, description="Upper end of each forecast's 80% range, in stock units.")
+
+
 class PlanLine(Reply):
     """One item's order, or its error."""
 
@@ -47,8 +67,14 @@ class PlanLine(Reply):
     location: str | None = Field(None, description="The item's location, where the items file names one.")
     supplier: str | None = Field(None, description="The item's supplier, or else that of its latest purchase line.")
     quantity: float | None = Field(None, description="What to order, in stock units.")
+    wanted_quantity: float | None = Field(
+        None, description="For a line that the budget cut: the order without a budget, in stock units."
+    )
     packs: float | None = Field(None, description="The quantity in packs, with a pack_size.")
     order_value: float | None = Field(None, description="The quantity times unit_cost, in money.")
+    position: float | None = Field(
+        None, description="Stock plus the supply that counts, less what is reserved or owed, in stock units."
+    )
     reorder_point: float | None = Field(
         None, description="The ERP's min: order when stock plus open orders is at or below this, in stock units."
     )
@@ -77,6 +103,7 @@ class PlanLine(Reply):
     recourse_rule: str | None = Field(None, description="Wrong product: which deliveries to have put right.")
     parameters: list[PlanParameter] | None = Field(None, description="The parameters, with their sample sizes.")
     left_out: list[LeftOut] | None = Field(None, description="Other kinds of error that the item shows.")
+    chart: SalesChart | None = Field(None, description="With the option charts: its sales and their forecast.")
     warnings: list[Notice] = Field(description="What deserves a look before ordering. Often empty.")
     error: ErrorDocument | None = Field(None, description="Why the item has no order.")
 
@@ -87,5 +114,10 @@ class PlanReply(Reply):
     planned: int = Field(description="Number of items with an order, orders of zero included.")
     failed: int = Field(description="Number of items with an error.")
     lines: list[PlanLine] = Field(description="One line for each item, in the order of the items file.")
+    suppliers: list[PlanSupplier] | None = Field(None, description="Each named supplier, the largest order first.")
+    count_first: list[ItemToCount] | None = Field(
+        None, description="The items whose doubtful stock records cost most, the costliest first."
+    )
+    budget: PlanBudget | None = Field(None, description="With the option budget: what it changed.")
     files: list[FileReading] = Field(description="How each file was read.")
     warnings: list[Notice] = Field(description="What deserves a look in the files, such as rows that were not used.")
