@@ -72,3 +72,12 @@ def test_a_caller_who_stops_reading_is_dropped_and_cannot_hold_up_the_shutdown(c
         for reply in replies:
             with pytest.raises((http.client.IncompleteRead, ConnectionError)):
                 reply.read()
+
+
+def test_dropping_a_caller_with_pipelined_requests_logs_no_failure(caplog):
+    with (
+        serve_in_thread(Settings(workers=1, body_timeout_seconds=PATIENCE)) as url,
+        calling(int(url.rpartition(":")[2]), HEALTH.replace(b"healthz", b"openapi.json") * 100),
+    ):
+        wait_until(lambda: "stopped reading" in caplog.text)
+    assert "A request failed" not in caplog.text

@@ -6,11 +6,12 @@ import logging
 import secrets
 import socket
 import time
+from collections import deque
 from http import HTTPStatus
 from typing import Any
 
 import httptools
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from fractile.api.body import SLOWEST_TRANSFER
 from fractile.api.replies import problem_reply
@@ -38,9 +39,13 @@ class Protocol(HttpToolsProtocol):
         super().__init__(*arguments, **options)
         self._head_size: int | None = None
         self._head_without_offer = b""
-        # Since when the caller owes the headers of a request, by when it must read on, and how much it has left unread.
+        # Requests that have no complete reply yet, oldest first. There are several if the caller pipelines them.
+        self._unanswered: deque[RequestResponseCycle] = deque()
+        # When the wait for a request's headers began.
         self._waiting_since: float | None = None
+        # The caller is dropped at this time, which every byte that it reads puts off.
         self._reading_due: float | None = None
+        # In bytes: what was still to be sent at the last check.
         self._unsent = 0
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -52,6 +57,9 @@ class Protocol(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._timer.cancel()
+        for cycle in self._unanswered:  # Uvicorn tells only the newest, which need not be the one that is running.
+            cycle.disconnected = True
+            cycle.message_event.set()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -85,6 +93,7 @@ class Protocol(HttpToolsProtocol):
             self._head_without_offer = b"\r\n".join([first, *headers, b"\r\n"])
         else:
             super().on_headers_complete()
+            self._unanswered.append(self.cycle)
 
     def on_message_complete(self) -> None:
         if not self._head_without_offer:
@@ -92,6 +101,7 @@ class Protocol(HttpToolsProtocol):
 
     def on_response_complete(self) -> None:
         self._reading_due = None
+        self._unanswered.popleft()
         super().on_response_complete()
 
     @property
