@@ -12,7 +12,7 @@ from fractile.models.model import Json
 from fractile.operations.operation import SMALL_BODY, encode_reply
 from fractile.operations.tools import MODEL_OPERATIONS, SOLVE, TOOL_OPERATIONS, SolveArguments
 from fractile.schemas.base import Reply, Request
-from fractile.schemas.parsing import parse, read_json, suggest
+from fractile.schemas.parsing import containers, parse, read_json, suggest
 from fractile.schemas.solution import Solution
 
 DESCRIBE = "describe"
@@ -62,9 +62,10 @@ def describe(body: bytes) -> bytes:
     if len(body) > SMALL_BODY:
         raise FractileError.at("", "Send only a name: that of a model or a tool.", "limit_exceeded")
     name = parse(DescribeArguments, read_json(body)).name
+    if name == SOLVE:
+        raise FractileError.at("/name", f"Name one of its models: {', '.join(MODEL_OPERATIONS)}.")
     if name not in _DESCRIBED:
-        fault = "Name one of its models." if name == SOLVE else "That is no model or tool."
-        raise FractileError.at("/name", f"{fault} {suggest(name, [*_DESCRIBED])}")
+        raise FractileError.at("/name", f"That is no model or tool. {suggest(name, [*_DESCRIBED])}")
     return _description_of(name)
 
 
@@ -104,6 +105,13 @@ def _solve_schema() -> Json:
     return schema
 
 
+def _fields_in_examples(tool: str) -> set[str] | None:
+    if tool not in TOOL_OPERATIONS:
+        return None
+    parts = containers(list(TOOL_OPERATIONS[tool].examples.values()))
+    return {field for _, part in parts if isinstance(part, dict) for field in part}
+
+
 def _list_tools() -> dict[str, Tool]:
     example = _as_arguments("reorder", next(iter(MODEL_OPERATIONS["reorder"].examples.values())))
     entries: list[tuple[str, str, Json, type[BaseModel]]] = [
@@ -116,7 +124,7 @@ def _list_tools() -> dict[str, Tool]:
         name: Tool(
             name=name,
             description=description,
-            input_schema=abridger.arguments(name, arguments),
+            input_schema=abridger.arguments(name, arguments, _fields_in_examples(name)),
             output_schema=abridger.result(name, result.model_json_schema()),
             annotations=_CHANGES_NOTHING,
         )

@@ -1,7 +1,7 @@
 """JSON Schemas cut down for a reader who pays for every word."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel
@@ -11,6 +11,8 @@ from fractile.models.model import Json
 
 # The description is put back where it is wanted. An unknown field or an overlong text gets an error that says so.
 _LEFT_OUT = ("$defs", "title", "description", "additionalProperties", "maxLength")
+# An object with more fields than this is a record, of which a caller sends the few that it has.
+_MANY_FIELDS = 16
 
 
 def full_schema(schema: type[BaseModel]) -> Json:
@@ -30,8 +32,11 @@ class Abridger:
         self._in_arguments: dict[str, str] = {}
         self._as_result: dict[str, str] = {}
 
-    def arguments(self, tool: str, schema: Json) -> Json:
-        """The schema of the next tool's arguments."""
+    def arguments(self, tool: str, schema: Json, common: Collection[str] | None = None) -> Json:
+        """The schema of the next tool's arguments. With `common`, a record only names its other optional fields."""
+        if common is not None:
+            definitions = {name: _shortened(each, common) for name, each in schema.get("$defs", {}).items()}
+            schema = schema | {"$defs": definitions}
         writer = _Writer(schema, self._in_arguments, said={})
         written = writer.write()
         self._in_arguments |= {name: tool for name in writer.uses if "properties" in schema["$defs"][name]}
@@ -79,7 +84,8 @@ class _Writer:
             return {"type": "object", "description": f"{words} {reference}".strip() if self._described else reference}
         if self.uses[name] == 1:
             schema = self._definitions[name] | {key: value for key, value in schema.items() if key != "$ref"}
-            words = f"{words} {self._definitions[name].get('description', '')}".strip()
+            own = self._definitions[name].get("description", "")
+            words = own if own.startswith(words) else f"{words} {own}".strip()
         part = {key: value for key, value in schema.items() if _tells_something(key, value)}
         if words and self._described:
             part = {"description": words} | part
@@ -88,6 +94,17 @@ class _Writer:
         if "properties" in part:
             part["properties"] = {key: self._part(value, key) for key, value in part["properties"].items()}
         return part
+
+
+def _shortened(definition: Json, common: Collection[str]) -> Json:
+    fields = definition.get("properties", {})
+    rare = [name for name in fields if name not in common and name not in definition.get("required", ())]
+    if len(fields) <= _MANY_FIELDS or not rare:
+        return definition
+    return definition | {
+        "description": f"{definition['description']} Call describe before you send these too: {', '.join(rare)}.",
+        "properties": {name: field for name, field in fields.items() if name not in rare},
+    }
 
 
 def _tells_something(key: str, value: Any) -> bool:

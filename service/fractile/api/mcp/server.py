@@ -21,7 +21,7 @@ from fractile.api.call import Call
 from fractile.api.mcp.catalogue import DESCRIBE, INSTRUCTIONS, TOOLS, describe
 from fractile.errors import FractileError
 from fractile.operations.operation import encode_reply
-from fractile.operations.tools import Arguments
+from fractile.operations.tools import MODEL_OPERATIONS, Arguments
 from fractile.schemas.parsing import suggest
 
 # They tell of the body as it was sent, not of the envelope that the SDK gets.
@@ -76,7 +76,9 @@ class ToolExchange:
 
     async def _run(self, name: str) -> bytes:
         if name not in TOOLS:
-            raise FractileError("not_found", f"There is no such tool. {suggest(name, [*TOOLS])}", 404)
+            as_model = f"It is a model: call solve, with its request in problem.{name}."
+            remedy = as_model if name in MODEL_OPERATIONS else suggest(name, [*TOOLS])
+            raise FractileError("not_found", f"There is no such tool. {remedy}", 404)
         self._request.scope["tool"] = name
         arguments = self._arguments
         if isinstance(arguments, FractileError):
