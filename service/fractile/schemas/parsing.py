@@ -67,13 +67,10 @@ def read_json(body: bytes, *, items_fail_alone: bool = False) -> Any:
     NaN and infinities pass, so that `parse` can name the field that holds them. With `items_fail_alone`, a repeated
     name is left for `parse` in the same way.
     """
+    body = in_utf8(body)
     try:
         data = pydantic_core.from_json(body)
     except ValueError as error:
-        if (encoding := json.detect_encoding(body)) != "utf-8":  # A byte-order mark or UTF-16, as Windows tools write.
-            with contextlib.suppress(UnicodeError):
-                if (text := body.decode(encoding).lstrip("\ufeff")) and "\0" not in text:
-                    return read_json(text.encode(), items_fail_alone=items_fail_alone)
         fault = f"The body is not JSON: {error}." if body.strip() else "The body is empty."
         remedy = "Send one JSON object in UTF-8, with names in double quotes."
         raise FractileError("invalid_json", f"{fault} {remedy}", 400) from None
@@ -86,6 +83,15 @@ def read_json(body: bytes, *, items_fail_alone: bool = False) -> Any:
     if not items_fail_alone and (faults := list(itertools.islice(_repeats(data), _MOST_ERRORS))):
         raise FractileError.of_fields("invalid_request", faults)
     return data
+
+
+def in_utf8(body: bytes) -> bytes:
+    """JSON without the byte-order marks or the UTF-16 that Windows tools write. Anything else is left as it is."""
+    if (encoding := json.detect_encoding(body)) != "utf-8":
+        with contextlib.suppress(UnicodeError):
+            if (text := body.decode(encoding).lstrip("\ufeff")) and "\0" not in text:
+                return text.encode()
+    return body
 
 
 def containers(data: Any, pointer: str = "") -> Iterator[tuple[str, Any]]:
