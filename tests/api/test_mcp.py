@@ -75,6 +75,15 @@ def test_the_list_is_short_and_spells_each_object_out_once(client):
     assert "anyOf" not in listing.text
 
 
+def test_a_wide_record_spells_out_its_common_fields_and_names_the_rest():
+    listed = TOOLS["plan_records"].input_schema["properties"]["items"]["items"]
+    named = listed["description"].rpartition(": ")[2].rstrip(".").split(", ")
+    every = full_schema(TOOL_OPERATIONS["plan_records"].request)["properties"]["items"]["items"]["properties"]
+    assert {"sku", "on_hand"} <= set(listed["properties"])
+    assert "scrap_rate" in named
+    assert sorted([*listed["properties"], *named]) == sorted(every)
+
+
 def test_every_example_fits_the_listed_schema_and_a_wrong_one_does_not():
     solve = jsonschema.Draft202012Validator(TOOLS["solve"].input_schema)
     for key, operation in MODEL_OPERATIONS.items():
@@ -137,18 +146,22 @@ def test_an_error_points_into_the_arguments_and_gives_the_remedy(service_url):
         ("simulate", SMALL | {"runs": 1}, "/runs", "at least 2"),
         ("forecast", None, "/series", "Add 'series'"),
         ("describe", {"name": "reordr"}, "/name", "Did you mean 'reorder'?"),
+        ("describe", {"name": "solve"}, "/name", "Name one of its models: newsvendor,"),
     ]  # fmt: skip
-    *results, unknown = call_all(f"{service_url}/mcp", [*(case[:2] for case in cases), ("solve_bach", {})])
+    calls = [*(case[:2] for case in cases), ("solve_bach", {}), ("reorder", {})]
+    *results, unknown, model = call_all(f"{service_url}/mcp", calls)
     for (*_, pointer, remedy), result in zip(cases, results, strict=True):
         first = problem_in(result)["errors"][0]
         assert first["pointer"].startswith(pointer)
         assert remedy in first["detail"]
     assert "Did you mean 'solve_batch'?" in problem_in(unknown)["detail"]
+    assert "call solve, with its request in problem.reorder" in problem_in(model)["detail"]
 
 
-def test_a_repeated_name_is_not_dropped_in_silence(client):
+@pytest.mark.parametrize(("marks", "encoding"), [("", "utf-8"), ("\ufeff\ufeff", "utf-8"), ("\ufeff", "utf-16")])
+def test_a_repeated_name_is_not_dropped_in_silence(client, marks, encoding):
     body = json.dumps(message("solve", SMALL)).replace('"sd": 8', '"sd": 8, "sd": 80')
-    result = client.post("/mcp", content=body).json()["result"]
+    result = client.post("/mcp", content=(marks + body).encode(encoding)).json()["result"]
     assert result["isError"]
     assert json.loads(result["content"][0]["text"])["errors"][0]["pointer"] == "/problem/newsvendor/product/demand/sd"
 

@@ -92,7 +92,7 @@ def _demand_of(request: SubstitutionMultiPeriodRequest, problem: Substitution) -
     single = problem.demand
     if pairs := request.paired_demand:
         count = len(pairs.first)
-        return joint_demand.ObservedPairs(np.array(pairs.first), np.array(pairs.second), np.full(count, 1 / count))
+        return joint_demand.DiscretePairs(np.array(pairs.first), np.array(pairs.second), np.full(count, 1 / count))
     if isinstance(single, SplitDemand):
         return joint_demand.split_demand(single.total, single.share)
     assert isinstance(single, IndependentDemand)

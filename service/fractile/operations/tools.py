@@ -3,7 +3,6 @@
 Workers import this too, since a large call is taken apart there.
 """
 
-import json
 from typing import Any, NamedTuple
 
 import pydantic_core
@@ -18,7 +17,7 @@ from fractile.operations.operation import SMALL_BODY, Operation
 from fractile.operations.plan import PlanFiles
 from fractile.operations.table import OPERATIONS
 from fractile.schemas.base import Request
-from fractile.schemas.parsing import parse
+from fractile.schemas.parsing import in_utf8, parse
 from fractile.schemas.problem import Problem
 
 SOLVE = "solve"
@@ -58,7 +57,7 @@ def take_apart(body: bytes, limits: Limits) -> tuple[bytes, Arguments | Fractile
         if error.code != "invalid_request" or len(inside) < len(error.errors):
             raise
         # The arguments repeat a name. That is for the bot to mend, so the call must still be answered.
-        message = json.loads(body)
+        message = pydantic_core.from_json(in_utf8(body))
         fault = FractileError.of_fields(error.code, [FieldError(at[len(_ARGUMENTS) :], text) for at, text in inside])
     arguments: Arguments | FractileError = Arguments()
     match message:

@@ -36,7 +36,7 @@ class Cluster(NamedTuple):
         return any(product.service_target for product in self.products)
 
 
-class Correction(NamedTuple):
+class SentBack(NamedTuple):
     """A delivery to send back: each wrong line with what it came as, by position in the request."""
 
     wrong: list[tuple[int, int]]
@@ -54,7 +54,7 @@ class Results:
     figures: Floats
     fees: Floats
     error: Floats
-    corrections: dict[int, list[Correction]] = field(default_factory=dict)
+    corrections: dict[int, list[SentBack]] = field(default_factory=dict)
     refusals: dict[int, FractileError] = field(default_factory=dict)
 
     @classmethod
@@ -70,7 +70,7 @@ class Results:
             for row in (verdicts.corrected[:, column] & (verdicts.probability[:, column] > 0)).nonzero()[0]:
                 wrong = [(line, end) for line, end in enumerate(deliveries[:, row].tolist()) if line != end]
                 chance, at = verdicts.probability[row, column], cluster.positions
-                found.append(Correction([(at[i], at[j]) for i, j in wrong], chance, verdicts.saving[row, column]))
+                found.append(SentBack([(at[i], at[j]) for i, j in wrong], chance, verdicts.saving[row, column]))
                 self.fees[[cluster.slots[line] for line, _ in wrong]] += chance * (cluster.fee or 0) / len(wrong)
 
 

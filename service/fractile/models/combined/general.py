@@ -15,7 +15,7 @@ from fractile.models.shared.arrays import distribution_or, family_of, item_of
 from fractile.schemas.combined import CombinedProduct
 from fractile.schemas.distribution import Distribution
 from fractile.solver.arrays import Bools, Floats, rows_where
-from fractile.solver.combined.cluster import Clusters, Laws
+from fractile.solver.combined.cluster import Clusters, ProductLaws
 from fractile.solver.combined.draws import Source, atom_class
 from fractile.solver.combined.pricing import Pricing
 from fractile.solver.combined.search import optimise
@@ -51,12 +51,12 @@ def pricing_of(group: Sequence[Cluster]) -> Pricing:
     sides = list(zip(*(cluster.products for cluster in group), strict=True))
     laws, sources = [], {}
     for index, side in enumerate(sides):
-        own: dict[str, DistributionArray | None] = dict.fromkeys(Laws._fields)
-        for name, stated in zip(Laws._fields, zip(*map(_laws_of, side), strict=True), strict=True):
+        own: dict[str, DistributionArray | None] = dict.fromkeys(ProductLaws._fields)
+        for name, stated in zip(ProductLaws._fields, zip(*map(_laws_of, side), strict=True), strict=True):
             if stated[0] is not None:
                 own[name] = law = distribution_or(stated, 1.0)
                 sources[index, name] = Source(law, _atoms(stated[0]) if isinstance(law, Discrete) else math.inf)
-        laws.append(Laws(**own))  # type: ignore[arg-type]
+        laws.append(ProductLaws(**own))  # type: ignore[arg-type]
     products = [product for side in sides for product in side]
     targets = [product.service_target for product in products]
 

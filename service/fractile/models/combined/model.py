@@ -7,7 +7,7 @@ import numpy as np
 from fractile.errors import FractileError
 from fractile.models.combined import papers, words
 from fractile.models.combined.clusters import clusters_of
-from fractile.models.combined.reply import Job
+from fractile.models.combined.reply import RequestGroup
 from fractile.models.model import Answer, Json, Model
 from fractile.models.shared import workload
 from fractile.models.shared.events import demands_of, sampler_of, terms_of
@@ -72,7 +72,7 @@ _LAST_FIELDS = ("corrections", "budget", "explanation", "warnings")
 
 
 def _solve(requests: Sequence[CombinedRequest]) -> list[Answer]:
-    solved = Job(requests).solve()
+    solved = RequestGroup(requests).solve()
     for request, answer, shortfall in zip(requests, solved.answers, solved.shortfalls, strict=True):
         if not isinstance(answer, FractileError):
             answer["explanation"] = words.explanation(request, answer, shortfall)

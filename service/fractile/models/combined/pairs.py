@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from fractile.errors import FractileError
-from fractile.models.combined.reply import Job, Solved
+from fractile.models.combined.reply import GroupAnswers, RequestGroup
 from fractile.models.model import Json
 from fractile.models.shared import explain, notices
 from fractile.models.shared.arrays import distribution_of
@@ -69,9 +69,9 @@ def _combined(request: PairRequest) -> CombinedRequest:
     return combined.model_copy(update={"substitutions": substitutions})
 
 
-def solve(model: str, requests: Sequence[PairRequest], joints: dict[int, Substitution]) -> Solved:
+def solve(model: str, requests: Sequence[PairRequest], joints: dict[int, Substitution]) -> GroupAnswers:
     """Solutions in the name of `model`, for it to `finish`. With a fee they still have their `corrections`."""
-    solved = Job(list(map(_combined, requests)), joints).solve()
+    solved = RequestGroup(list(map(_combined, requests)), joints).solve()
     for request, answer in zip(requests, solved.answers, strict=True):
         if isinstance(answer, FractileError):
             continue

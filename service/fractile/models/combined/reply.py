@@ -32,7 +32,7 @@ _NO_FACTORS = dict.fromkeys(FACTORS)
 
 
 @dataclass
-class Solved:
+class GroupAnswers:
     """Each request's answer, and the service of its baseline in words if that misses a target."""
 
     answers: list[Answer]
@@ -40,7 +40,7 @@ class Solved:
 
 
 @dataclass
-class Job:
+class RequestGroup:
     """Requests whose products lie end to end, one in each slot. `joints` are by request, as in `Cluster`."""
 
     requests: Sequence[CombinedRequest]
@@ -55,7 +55,7 @@ class Job:
         for number, joint in self.joints.items():
             self.clusters[number] = [cluster._replace(joint=joint) for cluster in self.clusters[number]]
 
-    def solve(self) -> Solved:
+    def solve(self) -> GroupAnswers:
         """The answers."""
         given = [units for each in self.requests for units in each.evaluate or [0.0] * len(each.products)]
         results = self.results = Results.of(np.array(given, float))
@@ -83,7 +83,7 @@ class Job:
             reply["warnings"] += self._about_order(number, spent[number])
         for number, warning in self._about_limits([each for each in self._standing() if each.request not in prices]):
             replies[number]["warnings"].append(warning)
-        return Solved([results.refusals.get(number, reply) for number, reply in enumerate(replies)], shortfalls)
+        return GroupAnswers([results.refusals.get(number, reply) for number, reply in enumerate(replies)], shortfalls)
 
     def _standing(self) -> list[Cluster]:
         """The clusters of the requests that have not been refused."""

@@ -30,7 +30,7 @@ _FARTHEST = 1e5
 _MANY_DELIVERIES = 64
 
 
-class Laws(NamedTuple):
+class ProductLaws(NamedTuple):
     """What is random about one product. A factor that is None is 1."""
 
     demand: DistributionArray
@@ -49,7 +49,7 @@ class Clusters:
     """
 
     item: Item
-    laws: tuple[Laws, ...]
+    laws: tuple[ProductLaws, ...]
     routes: tuple[tuple[int, ...], ...]
     askers: tuple[tuple[int, ...], ...]
     chance: Floats
@@ -74,11 +74,11 @@ class Clusters:
 
     @cached_property
     def means(self) -> dict[str, Floats]:
-        """The mean of each of the `Laws`, by its name."""
-        return {name: self.column(name, "mean", 1.0) for name in Laws._fields}
+        """The mean of each of the `ProductLaws`, by its name."""
+        return {name: self.column(name, "mean", 1.0) for name in ProductLaws._fields}
 
     def column(self, law: str, figure: str, default: float) -> Floats:
-        """A figure, such as "sd", of one of each product's `Laws`; `default` where the product has none."""
+        """A figure, such as "sd", of one of each product's `ProductLaws`; `default` where the product has none."""
         found = (getattr(own, law) for own in self.laws)
         return np.array([np.full(self.count, default) if each is None else getattr(each, figure) for each in found])
 
@@ -120,7 +120,7 @@ class Clusters:
         """An order of each line beyond which more of it serves nobody. Infinite if there is none."""
         most = np.maximum(self.column("demand", "high", 0.0), 0)
         asked = np.where(self.rate > 0, self.rate * most[:, None], 0).sum(axis=0)
-        least = {name: self._smallest_positive(name) for name in Laws._fields[1:]}
+        least = {name: self._smallest_positive(name) for name in ProductLaws._fields[1:]}
         opening = self.item.on_hand * self.column("stock_factor", "low", 1.0).clip(0)
         need = (most + asked) / np.minimum(least["record_factor"], least["physical_factor"]) - opening
         reached = (self.chance > 0) | np.eye(self.products, dtype=np.bool_)[..., None]
@@ -164,7 +164,7 @@ class Clusters:
     def _spread(self) -> Floats:
         """The sd of demand less stock, roughly."""
         mean = self.means["demand"]
-        factors = sum(self.column(name, "sd", 0.0) ** 2 for name in Laws._fields[1:])
+        factors = sum(self.column(name, "sd", 0.0) ** 2 for name in ProductLaws._fields[1:])
         return np.sqrt(self.column("demand", "sd", 0.0) ** 2 + factors * mean**2)
 
     @cached_property

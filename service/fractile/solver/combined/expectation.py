@@ -17,7 +17,7 @@ from itertools import product as combinations
 import numpy as np
 
 from fractile.solver.arrays import CHUNK_SIZE, Floats, Ints, rows_where
-from fractile.solver.combined.cluster import Clusters, Laws
+from fractile.solver.combined.cluster import Clusters, ProductLaws
 from fractile.solver.combined.draws import Resolution, Source, draws_of, joint_atoms
 from fractile.solver.combined.losses import Loss
 from fractile.solver.deadline import check_deadline
@@ -25,7 +25,7 @@ from fractile.solver.item import Assessment
 from fractile.solver.problem import SinglePeriod
 from fractile.solver.tolerances import NEAR_ZERO
 
-# By product and by the name of one of its `Laws`.
+# By product and by the name of one of its `ProductLaws`.
 Sources = dict[tuple[int, str], Source]
 # Beyond this many patterns of arrival, a shelf that needs draws anyway draws the arrivals too. A fee needs each one.
 _MOST_PATTERNS_BESIDE_DRAWS = 64
@@ -58,7 +58,7 @@ class Shelf:
         seen = (product, *self.askers)
         lines = [line for line, routes in enumerate(clusters.routes) if set(routes) & set(seen)]
         names = [(line, "yield_factor") for line in lines] + [(asker, "demand") for asker in self.askers]
-        names += [(each, name) for each in seen for name in Laws._fields[2:]]
+        names += [(each, name) for each in seen for name in ProductLaws._fields[2:]]
         names = [name for name in names if name in sources]
         own = [sources[name] for name in names]
         ends = [list(dict.fromkeys(end if end in seen else _ELSEWHERE for end in clusters.routes[i])) for i in lines]

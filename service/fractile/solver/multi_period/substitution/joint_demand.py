@@ -49,7 +49,7 @@ class PairDemand(Protocol):
 
 
 @dataclass(frozen=True)
-class ObservedPairs:
+class DiscretePairs:
     """Finitely many pairs of demands."""
 
     first: Floats
@@ -188,4 +188,4 @@ def split_demand(total: DistributionArray, share: DistributionArray) -> PairDema
     if not totals or not shares:
         return TotalAndShare(total, share)
     first, second = np.outer(totals[0], shares[0]), np.outer(totals[0], 1 - shares[0])
-    return ObservedPairs(first.ravel(), second.ravel(), np.outer(totals[1], shares[1]).ravel())
+    return DiscretePairs(first.ravel(), second.ravel(), np.outer(totals[1], shares[1]).ravel())
