@@ -33,16 +33,22 @@ export const reworded = (detail) =>
   capitalised(REWORDINGS.reduce((text, [pattern, words]) => text.replace(pattern, words), detail));
 
 /** The file that a message starts by naming, if it is still among the sources. */
-const roleOf = (detail) => ROLES.find((role) => sources.has(role) && new RegExp(`^(?:/[a-z_]+: )?${role}(?: \\(|[,:])`).test(detail));
+const roleOf = (detail) =>
+  ROLES.find((role) => sources.has(role) && new RegExp(`^(?:/[a-z_]+: )?${role}(?: \\(|[,:])`).test(detail));
 
 /** A message with its controls. `showFile` leads to a file's columns, where those are not in sight already. */
 export function advice(detail, showFile) {
   const role = roleOf(detail);
   const names = [...new Set([...detail.matchAll(OPTION)].map((match) => match[1]))];
   const controls = [
-    ...names.filter((name) => name in CONTROLS && (role || !CONTROLS[name].perFile)).map((name) => controlFor(name, role)),
+    ...names
+      .filter((name) => name in CONTROLS && (role || !CONTROLS[name].perFile))
+      .map((name) => controlFor(name, role)),
     suggestedColumn(detail),
-    showFile && role && names.some((name) => name in IN_TABLES) && button(`Review the ${role} file`, () => showFile(role)),
+    showFile &&
+      role &&
+      names.some((name) => name in IN_TABLES) &&
+      button(`Review the ${role} file`, () => showFile(role)),
   ].filter(Boolean);
   return [html("p", {}, reworded(detail)), controls.length > 0 && html("div", { class: "remedies" }, controls)];
 }
@@ -55,10 +61,9 @@ function suggestedColumn(detail) {
   const heading = /^(\.$| to skip)/.test(rest) ? "" : source.table.headings?.find((each) => rest === `${each}.`);
   if (heading === undefined) return null;
   const label = heading ? `Read “${heading}” as ${fieldName(name)}` : `Do not read ${fieldName(name)}`;
-  return button(label, ({ target }) => {
+  return button(label, () => {
     source.columns.set(name, heading);
     changed();
-    target.closest("dialog")?.close();
     document.forms.plan.requestSubmit();
   });
 }

@@ -17,7 +17,8 @@ export function salesChart(chart, width) {
   const ticks = ticksFor(Math.min(0, ...sales), Math.max(...sales, ...high, ...forecast));
   const slot = (width - MARGIN.left - MARGIN.right) / periods;
   const x = (at) => MARGIN.left + at * slot;
-  const y = (value) => MARGIN.top + ((HEIGHT - MARGIN.top - MARGIN.bottom) * (ticks.at(-1) - value)) / (ticks.at(-1) - ticks[0]);
+  const y = (value) =>
+    MARGIN.top + ((HEIGHT - MARGIN.top - MARGIN.bottom) * (ticks.at(-1) - value)) / (ticks.at(-1) - ticks[0]);
   const stateOf = (at) => (unknown.has(at) ? "unknown" : stockedOut.has(at) ? "stocked-out" : "sold");
   const said = (at) => {
     const ahead = at - sales.length;
@@ -30,9 +31,14 @@ export function salesChart(chart, width) {
     return svg("rect", { class: stateOf(at), x: x(at + 0.12), width: 0.76 * slot, y: top, height: bottom - top });
   };
   // Each forecast holds across its period, so that even one period shows.
-  const steps = (values) => values.flatMap((value, at) => [0, 1].map((side) => `${x(sales.length + at + side)},${y(value)}`));
-  const dated = positions.filter((at) => at % Math.ceil(DATE_SPACING / slot) === 0 && x(at) < width - 0.6 * DATE_SPACING);
-  const summary = `Sales in ${sales.length} ${period}s from ${dateOf(chart, 0)}` + (forecast.length ? `. Next ${period}: ${said(sales.length)}.` : ".");
+  const steps = (values) =>
+    values.flatMap((value, at) => [0, 1].map((side) => `${x(sales.length + at + side)},${y(value)}`));
+  const dated = positions.filter(
+    (at) => at % Math.ceil(DATE_SPACING / slot) === 0 && x(at + 0.5) < width - DATE_SPACING / 3,
+  );
+  const summary =
+    `Sales in ${sales.length} ${period}s from ${dateOf(chart, 0)}` +
+    (forecast.length ? `. Next ${period}: ${said(sales.length)}.` : ".");
   const picture = svg(
     "svg",
     { class: "chart", viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": summary },
@@ -40,7 +46,10 @@ export function salesChart(chart, width) {
       svg("line", { class: tick ? "grid" : "axis", x1: x(0), x2: x(periods), y1: y(tick), y2: y(tick) }),
       svg("text", { x: x(0) - 8, y: y(tick) + 4, "text-anchor": "end" }, compact(tick)),
     ]),
-    dated.map((at) => svg("text", { x: x(at), y: HEIGHT - 6 }, dateOf(chart, at))),
+    dated.map((at) => [
+      svg("line", { class: "axis", x1: x(at + 0.5), x2: x(at + 0.5), y1: y(ticks[0]), y2: y(ticks[0]) + 4 }),
+      svg("text", { x: x(at + 0.5), y: HEIGHT - 6, "text-anchor": "middle" }, dateOf(chart, at)),
+    ]),
     sales.map(bar),
     forecast.length > 0 && [
       svg("polygon", { class: "range", points: [...steps(high), ...steps(low).reverse()].join(" ") }),
@@ -49,7 +58,11 @@ export function salesChart(chart, width) {
       svg("text", { x: x(sales.length) - 5, y: MARGIN.top - 7, "text-anchor": "end" }, "End of history"),
     ],
     positions.map((at) =>
-      svg("rect", { class: "probe", x: x(at), width: slot, y: MARGIN.top, height: y(ticks[0]) - MARGIN.top }, svg("title", {}, `${dateOf(chart, at)}: ${said(at)}`)),
+      svg(
+        "rect",
+        { class: "probe", x: x(at), width: slot, y: MARGIN.top, height: y(ticks[0]) - MARGIN.top },
+        svg("title", {}, `${dateOf(chart, at)}: ${said(at)}`),
+      ),
     ),
   );
   const legend = [
@@ -62,12 +75,20 @@ export function salesChart(chart, width) {
   return [
     html("h3", {}, `Sales by ${period}`),
     picture,
-    html("ul", { class: "legend", "aria-hidden": "true" }, legend.map(([kind, label]) => html("li", { class: kind }, label))),
+    html(
+      "ul",
+      { class: "legend", "aria-hidden": "true" },
+      legend.map(([kind, label]) => html("li", { class: kind }, label)),
+    ),
     html(
       "details",
       {},
       html("summary", {}, "The chart's figures"),
-      html("ol", { class: "periods" }, positions.map((at) => html("li", {}, `${dateOf(chart, at)}: ${said(at)}`))),
+      html(
+        "ol",
+        { class: "periods" },
+        positions.map((at) => html("li", {}, `${dateOf(chart, at)}: ${said(at)}`)),
+      ),
     ),
   ];
 }
@@ -76,8 +97,13 @@ export function salesChart(chart, width) {
 export function sparkline({ sales, unknown_periods: unknown = [] }) {
   const recent = sales.filter((_, at) => !unknown.includes(at)).slice(-SPARK.periods);
   const top = Math.max(...recent) || 1;
-  const point = (value, at) => [(at * SPARK.width) / (recent.length - 1), 1 + (SPARK.height - 2) * (1 - Math.max(value, 0) / top)];
-  const line = recent.length > 1 && svg("polyline", { points: recent.map(point).join(" ") });
+  const point = (value, at) => [
+    (at * SPARK.width) / (recent.length - 1),
+    1 + (SPARK.height - 2) * (1 - Math.max(value, 0) / top),
+  ];
+  const points = recent.map(point).join(" ");
+  const floor = `${SPARK.width},${SPARK.height} 0,${SPARK.height}`;
+  const line = recent.length > 1 && [svg("polygon", { points: `${points} ${floor}` }), svg("polyline", { points })];
   return svg("svg", { class: "spark", width: SPARK.width, height: SPARK.height, "aria-hidden": "true" }, line);
 }
 

@@ -18,7 +18,10 @@ export function columnTable(role, source, reading) {
   const selects = columns.map((column) =>
     html(
       "select",
-      { "aria-label": `Read the ${role} column ${column.label} as`, onchange: ({ target }) => choose(column, target.value) },
+      {
+        "aria-label": `Read the ${role} column ${column.label} as`,
+        onchange: ({ target }) => choose(column, target.value),
+      },
       optionsOf([["", "Not read"], ...fields], column.field),
     ),
   );
@@ -38,9 +41,15 @@ export function columnTable(role, source, reading) {
   mark();
   return [
     html("h4", {}, "Columns"),
-    html("ul", { class: "mappings" }, columns.map((column, at) => mapping(column.label, noteOn(column), selects[at]))),
-    pivoted && html("p", { class: "hint" }, `${counted(all.length - listed.length, "more column")} hold the quantities sold.`),
-    listed.length > columns.length && html("p", { class: "hint" }, `${quantity(listed.length - columns.length)} more are not listed.`),
+    html(
+      "ul",
+      { class: "mappings" },
+      columns.map((column, at) => mapping(column.label, noteOn(column), selects[at])),
+    ),
+    pivoted &&
+      html("p", { class: "hint" }, `${counted(all.length - listed.length, "more column")} hold the quantities sold.`),
+    listed.length > columns.length &&
+      html("p", { class: "hint" }, `${quantity(listed.length - columns.length)} more are not listed.`),
   ];
 }
 
@@ -84,12 +93,20 @@ function columnsOf(role, { table, columns: chosen }, reading) {
     const own = heading && times.get(heading) === 1;
     const key = own ? heading : `column ${at + 1}`;
     const label = own ? heading : `${heading} (${key})`.trim();
-    return { heading, key, label, sample: surveyed && table.samples[at], suggested: suggestions.get(heading), field: "" };
+    return {
+      heading,
+      key,
+      label,
+      sample: surveyed && table.samples[at],
+      suggested: suggestions.get(heading),
+      field: "",
+    };
   });
   const byKey = new Map(columns.map((column) => [column.key, column]));
   for (const [name, key] of chosen) if (byKey.has(key)) byKey.get(key).field = name;
   const guessed = Object.entries(surveyed ? table.kinds[role].columns : {});
-  for (const { heading, field } of reading.columns ?? guessed.map(([field, at]) => ({ heading: headings[at], field }))) {
+  for (const { heading, field } of reading.columns ??
+    guessed.map(([field, at]) => ({ heading: headings[at], field }))) {
     const column = byKey.get(heading) ?? columns.find((each) => each.heading === heading && !each.field);
     if (column && !chosen.has(field)) column.field ||= field;
   }

@@ -18,9 +18,16 @@ export const CONTROLS = {
   sales_to: { label: "Use sales until", type: "date" },
   date_order: {
     label: "Date order",
-    values: { day_first: "Day first: 31/01/25", month_first: "Month first: 01/31/25", year_first: "Year first: 25/01/31" },
+    values: {
+      day_first: "Day first: 31/01/25",
+      month_first: "Month first: 01/31/25",
+      year_first: "Year first: 25/01/31",
+    },
   },
-  period: { label: "Sales period", values: { day: "A date is a day", week: "A date is a week", month: "A date is a month" } },
+  period: {
+    label: "Sales period",
+    values: { day: "A date is a day", week: "A date is a week", month: "A date is a month" },
+  },
   blank_sales: { label: "Empty sales cells", values: { zero: "Nothing was sold", unknown: "Not known" } },
   sales_sign: { label: "Sign of a sale", values: { positive: "Positive", negative: "Negative" } },
   demand: { label: "Demand", blank: "Forecast", values: { average: "Average of the history" } },

@@ -38,7 +38,13 @@ export const figures = (rows) =>
     "dl",
     { class: "figures" },
     rows.map(([name, value, note, tone]) =>
-      html("div", { class: tone }, html("dt", {}, name), html("dd", {}, value), note && html("dd", { class: "note" }, note)),
+      html(
+        "div",
+        { class: tone },
+        html("dt", {}, name),
+        html("dd", {}, value),
+        note && html("dd", { class: "note" }, note),
+      ),
     ),
   );
 

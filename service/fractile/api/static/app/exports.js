@@ -51,7 +51,10 @@ export function showRoles() {
       { id: `role-${role}`, disabled: !tables.length, onchange: (event) => choose(role, tables[event.target.value]) },
       optionsOf([["", "No file"], ...named], String(tables.indexOf(sources.get(role)?.table))),
     );
-  fill(byId("roles"), ROLES.map((role) => field(capitalised(role), select(role))));
+  fill(
+    byId("roles"),
+    ROLES.map((role) => field(capitalised(role), select(role))),
+  );
   byId("clear").hidden = !tables.length;
   showUnused();
 }

@@ -10,6 +10,7 @@ function formatter(options) {
 
 export const quantity = formatter({ maximumFractionDigits: 3 });
 export const rough = formatter({ maximumFractionDigits: 1 });
+export const whole = formatter({ maximumFractionDigits: 0 });
 export const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
 const percentage = formatter({ style: "percent", minimumFractionDigits: 1 });

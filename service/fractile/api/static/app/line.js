@@ -8,14 +8,19 @@ import { showFile } from "./reading.js";
 import { fieldName } from "./words.js";
 
 const dialog = byId("line");
-const SOURCES = { stated: "As stated in the items file.", both: "Partly stated in the items file.", history: "From the history." };
+const SOURCES = {
+  stated: "As stated in the items file.",
+  both: "Partly stated in the items file.",
+  history: "From the history.",
+};
 const SHARES = /_factor$|_probability$|_rate$/;
 let open = { lines: [], at: 0, onClose: null };
 
-/** Opens one of `lines`, with its neighbours a key away. `onClose` gets the position of the last one seen. */
+/** Opens one of `lines`, with its neighbours a key away. `onClose` gets the last one seen. */
 export function openLine(lines, at, onClose) {
   open = { lines, at, onClose };
   dialog.showModal();
+  dialog.scrollTop = 0;
   step(0);
 }
 
@@ -30,35 +35,57 @@ function step(by) {
   const body = byId("line-body");
   fill(
     body,
-    line.error ? html("div", { class: "callout fault" }, html("h3", {}, "Not planned"), advice(line.error.detail, showFile)) : order(line),
+    line.error
+      ? html("div", { class: "callout fault" }, html("h3", {}, "Not planned"), advice(line.error.detail, showFile))
+      : order(line),
     line.warnings.length > 0 &&
       html(
         "div",
         { class: "callout doubt" },
         html("h3", {}, "Check before ordering"),
-        html("ul", { class: "notes" }, line.warnings.map(({ detail }) => html("li", {}, advice(detail, showFile)))),
+        html(
+          "ul",
+          { class: "notes" },
+          line.warnings.map(({ detail }) => html("li", {}, advice(detail, showFile))),
+        ),
       ),
-    line.explanation && [html("h3", {}, "Why this order"), html("p", { class: "reason" }, line.explanation), errorsNote(line)],
+    line.explanation && [
+      html("h3", {}, "Why this order"),
+      html("p", { class: "reason" }, line.explanation),
+      errorsNote(line),
+    ],
     line.chart && salesChart(line.chart, body.clientWidth),
-    line.parameters?.length > 0 && [html("h3", {}, "What it rests on"), html("dl", { class: "grounds" }, line.parameters.map(parameter))],
+    line.parameters?.length > 0 && [
+      html("h3", {}, "What it rests on"),
+      html("dl", { class: "grounds" }, line.parameters.map(parameter)),
+    ],
   );
 }
 
 function order(line) {
   const cut = line.wanted_quantity != null && `cut from ${quantity(line.wanted_quantity)} by the budget`;
-  const levels = line.reorder_point != null && `min ${rough(line.reorder_point)}, max ${rough(line.order_up_to)}`;
-  const inStock = line.in_stock_probability != null && `${percent(line.in_stock_probability)} stays in stock`;
+  const levels =
+    line.reorder_point != null && `min\u00a0${rough(line.reorder_point)}, max\u00a0${rough(line.order_up_to)}`;
+  const inStock = line.in_stock_probability != null && `${percent(line.in_stock_probability)} chance of no stock-out`;
   return figures([
     ["Order", quantity(line.quantity), cut || (line.packs > 0 && counted(line.packs, "pack"))],
     ["Value", money(line.order_value)],
-    ["Position", rough(line.position), levels],
+    ["Stock position", rough(line.position), levels],
     ["Fill rate", percent(line.fill_rate), inStock],
   ]);
 }
 
-function errorsNote({ plain_quantity: plain, quantity: ordered, wanted_quantity: wanted, paired_with: partner, recourse_rule: rule }) {
+function errorsNote({
+  plain_quantity: plain,
+  quantity: ordered,
+  wanted_quantity: wanted,
+  paired_with: partner,
+  recourse_rule: rule,
+}) {
   const notes = [
-    plain != null && plain !== (wanted ?? ordered) && `With perfect deliveries and records, the order would be ${rough(plain)}.`,
+    plain != null &&
+      plain !== (wanted ?? ordered) &&
+      `With perfect deliveries and records, the order would be ${rough(plain)}.`,
     partner && `It is planned together with ${partner}.`,
     rule,
   ].filter(Boolean);
@@ -80,7 +107,7 @@ function parameter({ name, mean, sd, source, explanation, other_sku: other }) {
 byId("line-previous").addEventListener("click", () => step(-1));
 byId("line-next").addEventListener("click", () => step(1));
 byId("line-close").addEventListener("click", () => dialog.close());
-dialog.addEventListener("close", () => open.onClose(open.at));
+dialog.addEventListener("close", () => open.onClose(open.lines[open.at]));
 dialog.addEventListener("click", ({ target, clientX }) => {
   if (target === dialog && clientX < dialog.getBoundingClientRect().left) dialog.close();
 });

@@ -31,7 +31,6 @@ function showStage(next = stage) {
   // The workbook is planned afresh, and must be the plan that is on the screen.
   byId("download").disabled = stale;
   document.querySelector("[role=tablist]").hidden = stage !== "planned";
-  document.body.dataset.stage = stage;
 }
 
 /** Runs an action, and shows its failure with a way to try it again. */
@@ -40,15 +39,21 @@ async function attempt(action) {
     await action();
   } catch (error) {
     if (error.name === "AbortError") return;
-    const unreadable = { code: "unreadable_file", detail: "The browser cannot open it. Choose files, and not a folder." };
+    const unreadable = {
+      code: "unreadable_file",
+      detail: "The browser cannot open it. Choose files, and not a folder.",
+    };
     const failed = { code: "page_failed", detail: `The page failed: ${error.message}` };
     const problem = error.problem ?? (/^Not(Found|Readable)Error$/.test(error.name) ? unreadable : failed);
+    byId("line").close();
     showProblem(problem, problem.status === 422 || problem.code === "no_items" ? makePlan : () => attempt(action));
   }
 }
 
 function makePlan() {
-  const invalid = [...document.forms.plan.elements].find((control) => !control.validity.valid && control.checkVisibility());
+  const invalid = [...document.forms.plan.elements].find(
+    (control) => !control.validity.valid && control.checkVisibility(),
+  );
   if (invalid) return invalid.reportValidity();
   return attempt(async () => {
     if (!sources.has("items")) {
@@ -58,6 +63,7 @@ function makePlan() {
     const sent = revision;
     try {
       const plan = await withProgress("Planning your orders", (watch) => service.plan(planForm(), watch));
+      byId("line").close();
       plannedRevision = sent;
       showPlan(plan);
     } catch (error) {
@@ -137,6 +143,7 @@ document.forms.plan.addEventListener("submit", (event) => {
   makePlan();
 });
 choices.addEventListener("change", () => {
+  if (stage === "planned" && revision === plannedRevision) announce("The orders need updating.");
   revision += 1;
   showStage();
 });

@@ -36,7 +36,13 @@ const COLUMNS = [
   { title: "Reorder at", value: (line) => line.reorder_point, format: rough, minor: true },
   { title: "Order", value: (line) => line.quantity, format: quantity, cell: orderCell, kind: "strong" },
   { title: "Value", value: (line) => line.order_value, format: money, total: totalValue },
-  { title: "Fill rate", about: "The share of demand that is served", value: (line) => line.fill_rate, format: percent, minor: true },
+  {
+    title: "Fill rate",
+    about: "The share of demand that is served",
+    value: (line) => line.fill_rate,
+    format: percent,
+    minor: true,
+  },
 ];
 
 const [search, view, supplier, grouped] = ["search", "show", "supplier", "grouped"].map(byId);
@@ -45,7 +51,8 @@ const table = new Table(byId("order-table"), {
   columns: COLUMNS,
   empty: "No lines match. Try another search, or show all items.",
   rowClass: (line) => [null, "doubt", "fault"][doubtOf(line)],
-  onRowClick: (line) => openLine(table.rows, table.rows.indexOf(line), (at) => table.reveal(at).querySelector("button").focus()),
+  onRowClick: (line) =>
+    openLine(table.rows, table.rows.indexOf(line), (last) => table.reveal(last)?.querySelector("button").focus()),
 });
 let lines = [];
 let searched = new Map();
@@ -54,7 +61,9 @@ let records = new Map();
 
 export function showOrders(plan) {
   lines = plan.lines.toSorted((a, b) => doubtOf(b) - doubtOf(a) || (b.order_value ?? 0) - (a.order_value ?? 0));
-  searched = new Map(lines.map((line) => [line, folded([line.sku, line.description, line.supplier, line.location].join(" "))]));
+  searched = new Map(
+    lines.map((line) => [line, folded([line.sku, line.description, line.supplier, line.location].join(" "))]),
+  );
   records = new Map(plan.suppliers?.map((record) => [record.supplier, record]));
   // The lines are in order already, so a supplier's first is its most doubtful.
   const doubts = new Map([...Map.groupBy(lines, supplierOf)].map(([name, own]) => [name, doubtOf(own[0])]));
@@ -62,7 +71,10 @@ export function showOrders(plan) {
   groups = { of: supplierOf, compare: (a, b) => doubts.get(b) - doubts.get(a) || byName(a, b), heading: groupHeading };
   const names = [...doubts.keys()].sort(byName);
   fill(supplier, optionsOf([["", "All suppliers"], ...names.map((name) => [name, name])], supplier.value));
-  const views = Object.entries(VIEWS).map(([name, [label, has]]) => [name, `${label} (${quantity(lines.filter(has).length)})`]);
+  const views = Object.entries(VIEWS).map(([name, [label, has]]) => [
+    name,
+    `${label} (${quantity(lines.filter(has).length)})`,
+  ]);
   fill(view, optionsOf(views, lines.some(VIEWS.action[1]) ? view.value : "all"));
   byId("order-table").classList.toggle("no-flags", !lines.some(doubtOf));
   filter();
@@ -107,7 +119,7 @@ function groupHeading(name, own) {
     {},
     html("b", {}, name),
     html("span", {}, counted(own.length, "line")),
-    short > 0 && html("span", { class: "badge doubt" }, `${money(short)} short of its minimum order`),
+    short > 0 && html("span", { class: "badge doubt" }, `${money(short)} under minimum`),
   );
 }
 
@@ -118,7 +130,11 @@ function totalValue(own) {
 function itemCell(line) {
   const about = [line.description, line.location, !grouped.checked && line.supplier].filter(Boolean).join(" · ");
   // The row takes the click, so the button needs no action of its own.
-  return [button(line.sku || "No code", null, { class: "link", "aria-haspopup": "dialog" }), " ", html("span", { class: "about" }, about)];
+  return [
+    button(line.sku || "No code", null, { class: "link", "aria-haspopup": "dialog" }),
+    " ",
+    html("span", { class: "about" }, about),
+  ];
 }
 
 function doubtCell({ error, warnings }) {

@@ -16,7 +16,10 @@ const TITLES = {
 export const clearProblem = () => fill(byId("problem"));
 
 export function showProblem(problem, retry) {
-  const box = fill(byId("problem"), problem.code === "unauthorized" ? keyForm(problem, retry) : callout(problem, retry));
+  const box = fill(
+    byId("problem"),
+    problem.code === "unauthorized" ? keyForm(problem, retry) : callout(problem, retry),
+  );
   (box.querySelector("input, select") ?? box).focus();
   box.scrollIntoView({ block: "nearest" });
 }
@@ -38,7 +41,12 @@ function callout({ code, detail, errors = [], request_id: id, status }, retry) {
 
 function keyForm({ detail }, retry) {
   // A header can carry no other characters.
-  const input = html("input", { type: "password", required: true, pattern: "[ -~]+", autocomplete: "current-password" });
+  const input = html("input", {
+    type: "password",
+    required: true,
+    pattern: "[ -~]+",
+    autocomplete: "current-password",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     useKey(input.value);

@@ -20,7 +20,9 @@ export function showReading({ files, warnings }) {
   const notes = warnings.map(({ detail }) => html("li", {}, advice(detail, showFile)));
   fill(
     byId("reading"),
-    notes.length > 0 && html("div", { class: "callout doubt" }, html("h3", {}, "Worth a look"), html("ul", { class: "notes" }, notes)),
+    html("p", { class: "lead" }, "How each column and each type of row was read. Change any that is wrong."),
+    notes.length > 0 &&
+      html("div", { class: "callout doubt" }, html("h3", {}, "Worth a look"), html("ul", { class: "notes" }, notes)),
     files.map((reading) => card(reading.file, reading)),
   );
 }
@@ -62,7 +64,12 @@ function card(role, reading) {
     ),
     reading.fields && [rowTypeTable(role, source, reading), columnTable(role, source, reading)],
     html("h4", {}, "Format"),
-    html("div", { class: "remedies" }, options.map((name) => controlFor(name, role))),
+    html(
+      "div",
+      { class: "remedies" },
+      options.map((name) => controlFor(name, role)),
+      html("button", { form: "plan" }, "Plan again"),
+    ),
   );
 }
 

@@ -1,7 +1,7 @@
 // What the history shows: each supplier's record, and the stock records that are worth a count.
 
 import { button, byId, fill, html } from "./dom.js";
-import { day, money, percent, quantity, rough } from "./format.js";
+import { day, money, percent, quantity, rough, whole } from "./format.js";
 import { narrowOrders } from "./orders.js";
 import { Table } from "./table.js";
 
@@ -20,14 +20,17 @@ const SUPPLIERS = [
   },
   {
     ...figure("Order value", "order_value", money),
-    cell: (row) => [money(row.order_value), row.short_of_minimum > 0 && html("small", {}, ` ${money(row.short_of_minimum)} under minimum`)],
+    cell: (row) => [
+      money(row.order_value),
+      row.short_of_minimum > 0 && html("small", {}, ` ${money(row.short_of_minimum)} under minimum`),
+    ],
   },
   figure("Deliveries", "purchase_lines", quantity, true),
   figure("Complete", "complete_rate", percent, true),
   figure("On time", "on_time_rate", percent, true),
   figure("Right item", "right_product_rate", percent, true),
   figure("Lead days", "lead_time_days", rough, true),
-  { ...figure("Errors, a year", "yearly_cost_of_errors", money), kind: "strong" },
+  { ...figure("Errors, a year", "yearly_cost_of_errors", whole), kind: "strong" },
 ];
 
 const COUNTS = [
@@ -35,18 +38,28 @@ const COUNTS = [
     title: "Item",
     kind: "wordy",
     value: (row) => row.sku,
-    cell: (row) => [html("b", {}, row.sku), " ", [row.description, row.location].filter(Boolean).join(" · "), about(row.explanation)],
+    cell: (row) => [
+      html("b", {}, row.sku),
+      " ",
+      [row.description, row.location].filter(Boolean).join(" · "),
+      about(row.explanation),
+    ],
   },
   figure("Last count", "last_count", day),
-  { ...figure("Doubt, a year", "yearly_cost_of_doubt", money), kind: "strong" },
+  { ...figure("Doubt, a year", "yearly_cost_of_doubt", whole), kind: "strong" },
 ];
 
 export function showRecords({ suppliers = [], count_first: counts = [] }) {
-  show("suppliers", suppliers, "How each supplier has delivered, and what its late, short and wrong deliveries cost you.", {
-    caption: "the suppliers",
-    columns: SUPPLIERS,
-    empty: "The files name no suppliers. Add a supplier column to the items or the receipts.",
-  });
+  show(
+    "suppliers",
+    suppliers,
+    "How each supplier has delivered, and what its late, short and wrong deliveries cost you.",
+    {
+      caption: "the suppliers",
+      columns: SUPPLIERS,
+      empty: "The files name no suppliers. Add a supplier column to the items or the receipts.",
+    },
+  );
   show("counts", counts, "The items whose doubtful stock records cost most. A count removes the doubt.", {
     caption: "the items to count",
     columns: COUNTS,

@@ -23,18 +23,30 @@ const CANDIDATES = 4;
 export function bestAssignment(roles, tables, held) {
   const [role, ...others] = roles;
   if (!role) return { worth: 0, pairs: [] };
-  const likeliest = tables.filter((table) => mayTake(table, role, held.get(role))).sort((a, b) => fit(b, role) - fit(a, role));
+  const likeliest = tables
+    .filter((table) => mayTake(table, role, held.get(role)))
+    .sort((a, b) => fit(b, role) - fit(a, role));
   const assignments = likeliest.slice(0, CANDIDATES).map((table) => {
-    const rest = bestAssignment(others, tables.filter((each) => each !== table), held);
+    const rest = bestAssignment(
+      others,
+      tables.filter((each) => each !== table),
+      held,
+    );
     const worth = rest.worth + fit(table, role) + ITEMS_WORTH * (role === "items" && !held.has(role));
     return { worth, pairs: [[role, table], ...rest.pairs] };
   });
-  return [...assignments, bestAssignment(others, tables, held)].reduce((best, each) => (each.worth > best.worth ? each : best));
+  return [...assignments, bestAssignment(others, tables, held)].reduce((best, each) =>
+    each.worth > best.worth ? each : best,
+  );
 }
 
-const fit = (table, role) => (table.kinds?.[role].score ?? 0) + NAME_WORTH * NAMES[role].test(table.alone ? table.file.name : table.sheet);
+const fit = (table, role) =>
+  (table.kinds?.[role].score ?? 0) + NAME_WORTH * NAMES[role].test(table.alone ? table.file.name : table.sheet);
 
 function mayTake(table, role, holder) {
   const best = Math.max(...Object.keys(NAMES).map((each) => fit(table, each)));
-  return fit(table, role) >= Math.max(LEAST_FIT, LEAST_SHARE_OF_BEST_ROLE * best, holder ? LEAST_SHARE_OF_HOLDER * fit(holder, role) : 0);
+  return (
+    fit(table, role) >=
+    Math.max(LEAST_FIT, LEAST_SHARE_OF_BEST_ROLE * best, holder ? LEAST_SHARE_OF_HOLDER * fit(holder, role) : 0)
+  );
 }

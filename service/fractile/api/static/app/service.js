@@ -49,7 +49,8 @@ function send(method, path, body, { signal, onSent } = {}) {
     request.responseType = "blob";
     if (key) request.setRequestHeader("X-API-Key", key);
     request.upload.onprogress = (event) => onSent?.(event.loaded / event.total);
-    request.onload = async () => (request.status === 200 ? resolve(request.response) : reject(await refusalOf(request)));
+    request.onload = async () =>
+      request.status === 200 ? resolve(request.response) : reject(await refusalOf(request));
     request.onabort = () => reject(signal.reason);
     request.onerror = () => {
       const detail = "The service could not be reached. Check the connection, and try again.";

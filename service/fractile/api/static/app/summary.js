@@ -2,7 +2,7 @@
 
 import { button, byId, figures, fill, html } from "./dom.js";
 import { unusedNames } from "./exports.js";
-import { counted, day, money, quantity, sum } from "./format.js";
+import { counted, day, money, quantity, sum, whole } from "./format.js";
 import { doubtOf, isOrdered, narrowOrders } from "./orders.js";
 import { showTab } from "./tabs.js";
 
@@ -14,7 +14,9 @@ export function showSummary({ lines, failed, files, warnings, suppliers = [], bu
   const from = new Set(ordered.map((line) => line.supplier).filter(Boolean)).size;
   const value = unpriced && unpriced === ordered.length ? null : sum(ordered, (line) => line.order_value);
   const costed = suppliers.filter((supplier) => supplier.yearly_cost_of_errors != null);
-  const valueNote = unpriced ? `${counted(unpriced, "line")} with no cost` : from > 0 && `from ${counted(from, "supplier")}`;
+  const valueNote = unpriced
+    ? `${counted(unpriced, "line")} with no cost`
+    : from > 0 && `from ${counted(from, "supplier")}`;
   const link = (label, action) => button(label, action, { class: "link" });
   const toCheck = failed ? `${quantity(failed)} not planned` : "Show them";
   const tiles = [
@@ -32,7 +34,7 @@ export function showSummary({ lines, failed, files, warnings, suppliers = [], bu
       budget.lines_cut ? `${counted(budget.lines_cut, "line")} cut to fit` : "Every line fits",
       budget.lines_cut > 0 && "doubt",
     ],
-    costed.length > 0 && ["Suppliers' errors cost", money(sum(costed, (each) => each.yearly_cost_of_errors)), "a year"],
+    costed.length > 0 && ["Suppliers' errors cost", whole(sum(costed, (each) => each.yearly_cost_of_errors)), "a year"],
   ];
   const review = () => {
     showTab("reading");
@@ -42,9 +44,19 @@ export function showSummary({ lines, failed, files, warnings, suppliers = [], bu
     byId("summary"),
     figures(tiles.filter(Boolean)),
     budget?.lines_cut > 0 && html("p", { class: "aside" }, budget.explanation),
-    unusedNames().length > 0 && html("p", { class: "aside" }, `Not used: ${unusedNames().join(", ")}. Under Exports, you can say which file is which.`),
+    unusedNames().length > 0 &&
+      html(
+        "p",
+        { class: "aside" },
+        `Not used: ${unusedNames().join(", ")}. Under Exports, you can say which file is which.`,
+      ),
     warnings.length > 0 &&
-      html("p", { class: "aside" }, `${counted(warnings.length, "note")} on the files could change these orders. `, link("Read the notes", review)),
+      html(
+        "p",
+        { class: "aside" },
+        `${counted(warnings.length, "note")} on the files could change these orders. `,
+        link("Read the notes", review),
+      ),
   );
   const sales = files.find((file) => file.file === "sales");
   const basis = sales?.last_date ? `${counted(sales.periods, sales.period)} of sales, to ${day(sales.last_date)}` : "";

@@ -24,7 +24,12 @@ export class Table {
   constructor(container, { caption, columns, empty, onRowClick, rowClass }) {
     Object.assign(this, { columns, empty, onRowClick, rowClass });
     this.heads = columns.map((column) => this.#head(column));
-    this.table = html("table", {}, html("caption", { class: "unseen" }, caption), html("thead", {}, html("tr", {}, this.heads)));
+    this.table = html(
+      "table",
+      {},
+      html("caption", { class: "unseen" }, caption),
+      html("thead", {}, html("tr", {}, this.heads)),
+    );
     this.range = html("span", {});
     this.turners = [-1, 1].map((step) => button(step < 0 ? "Previous" : "Next", () => this.#turn(step)));
     this.pager = html("nav", { class: "pager", "aria-label": `Pages of ${caption}` }, this.range, this.turners);
@@ -37,8 +42,10 @@ export class Table {
     this.#arrange();
   }
 
-  /** Turns to a row's page, and gives its element. */
-  reveal(at) {
+  /** Turns to a row's page, and gives its element if the table still has it. */
+  reveal(row) {
+    const at = this.rows.indexOf(row);
+    if (at < 0) return null;
     const page = Math.floor(at / PAGE_ROWS);
     if (page !== this.#page) this.#draw(page);
     return this.table.querySelectorAll("tr.row")[at % PAGE_ROWS];
@@ -52,7 +59,11 @@ export class Table {
       this.#sort = again && this.#sort.direction !== first ? null : { column, direction: again ? -first : first };
       this.#arrange();
     };
-    return html("th", { scope: "col", class: classOf(column), title: column.about }, column.value ? button(column.title, sort) : column.title);
+    return html(
+      "th",
+      { scope: "col", class: classOf(column), title: column.about },
+      column.value ? button(column.title, sort) : column.title,
+    );
   }
 
   #arrange() {
@@ -82,9 +93,18 @@ export class Table {
     const start = page * PAGE_ROWS;
     const shown = this.rows.slice(start, start + PAGE_ROWS);
     const bodies = [...Map.groupBy(shown, this.#groups?.of ?? (() => null))].map(([group, rows]) =>
-      html("tbody", {}, this.#groups && this.#groupRow(group), rows.map((row) => this.#row(row))),
+      html(
+        "tbody",
+        {},
+        this.#groups && this.#groupRow(group),
+        rows.map((row) => this.#row(row)),
+      ),
     );
-    const nothing = html("tbody", {}, html("tr", {}, html("td", { class: "empty", colspan: this.columns.length }, this.empty)));
+    const nothing = html(
+      "tbody",
+      {},
+      html("tr", {}, html("td", { class: "empty", colspan: this.columns.length }, this.empty)),
+    );
     for (const body of [...this.table.tBodies]) body.remove();
     this.table.append(...(shown.length ? bodies : [nothing]));
     this.pager.hidden = this.rows.length <= PAGE_ROWS;
@@ -109,7 +129,8 @@ export class Table {
   }
 }
 
-const classOf = ({ format, minor, kind }) => [format && "figure", minor && "minor", kind].filter(Boolean).join(" ") || null;
+const classOf = ({ format, minor, kind }) =>
+  [format && "figure", minor && "minor", kind].filter(Boolean).join(" ") || null;
 
 /** Rows with no value come last, whichever the direction. */
 function sorted(rows, valueOf, direction) {

@@ -18,7 +18,8 @@ export function showTab(name) {
 export function countOnTab(name, count, noun) {
   const tab = byId(`tab-${name}`);
   tab.querySelector(".badge")?.remove();
-  if (count) tab.append(html("span", { class: "badge doubt" }, quantity(count), html("span", { class: "unseen" }, ` ${noun}`)));
+  if (count)
+    tab.append(html("span", { class: "badge doubt" }, quantity(count), html("span", { class: "unseen" }, ` ${noun}`)));
 }
 
 tabs.forEach((tab, at) => {

@@ -38,7 +38,10 @@ const FIELDS = {
 export const spaced = (name) => capitalised(name.replaceAll("_", " "));
 
 export const fieldName = (name) =>
-  FIELDS[name] ?? spaced(name).replace(/ mean$/, " (mean)").replace(/ sd$/, " (standard deviation)");
+  FIELDS[name] ??
+  spaced(name)
+    .replace(/ mean$/, " (mean)")
+    .replace(/ sd$/, " (standard deviation)");
 
 export const ROW_MEANINGS = {
   items: { active: "Active", discontinued: "Discontinued", service: "A service" },
