@@ -90,7 +90,8 @@ function columnsOf(role, { table, columns: chosen }, reading) {
   for (const heading of headings) times.set(heading, (times.get(heading) ?? 0) + 1);
   const suggestions = new Map(reading.unread_columns?.map((column) => [column.heading, column.suggested_field]));
   const columns = headings.map((heading, at) => {
-    const own = heading && times.get(heading) === 1;
+    // A plan lists the columns in an order of its own, so without the survey a place would name the wrong one.
+    const own = heading && (times.get(heading) === 1 || !surveyed);
     const key = own ? heading : `column ${at + 1}`;
     const label = own ? heading : `${heading} (${key})`.trim();
     return {

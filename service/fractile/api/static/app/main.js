@@ -57,7 +57,7 @@ function makePlan() {
   if (invalid) return invalid.reportValidity();
   return attempt(async () => {
     if (!sources.has("items")) {
-      const detail = "Add a file with a row for each product, or choose it as Items under Exports.";
+      const detail = "No file is known to list your items. Add one with a row for each, or choose it under Exports.";
       throw new service.Refusal({ code: "no_items", detail });
     }
     const sent = revision;

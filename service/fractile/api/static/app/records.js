@@ -5,7 +5,7 @@ import { day, money, percent, quantity, rough, whole } from "./format.js";
 import { narrowOrders } from "./orders.js";
 import { Table } from "./table.js";
 
-const about = (text) => html("p", { class: "about" }, text);
+const about = (text) => text && html("p", { class: "about" }, text);
 const figure = (title, name, format, minor = false) => ({ title, value: (row) => row[name], format, minor });
 
 const SUPPLIERS = [
@@ -25,7 +25,7 @@ const SUPPLIERS = [
       row.short_of_minimum > 0 && html("small", {}, ` ${money(row.short_of_minimum)} under minimum`),
     ],
   },
-  figure("Deliveries", "purchase_lines", quantity, true),
+  figure("Past lines", "purchase_lines", quantity, true),
   figure("Complete", "complete_rate", percent, true),
   figure("On time", "on_time_rate", percent, true),
   figure("Right item", "right_product_rate", percent, true),
