@@ -20,7 +20,7 @@ def best_orders(product, periods, discount=1, unmet_demand="backorder", lead_tim
     mass = np.diff(law.cdf((np.arange(first, last + 2) - 0.5) * step))
     low = int(np.ceil(terms["min_order"] / step))
     top = (lead_time + 2) * last + 2 * (low + stride) + int(terms["on_hand"] / step)
-    stock = np.arange(0 if lost else -last - low - stride, top) * step
+    stock = np.arange(0 if lost else -(periods + lead_time) * last, top) * step
 
     def after_demand(values, floored):
         slope = 0 if floored else values[1] - values[0]

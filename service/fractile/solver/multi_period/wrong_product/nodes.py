@@ -144,8 +144,8 @@ def _usual_range(problem: WrongProductHorizon, index: int, after_delivery: bool)
 
 
 def _is_lured(problem: WrongProductHorizon, index: int) -> bool:
-    """A chord across a tooth can understate the cost, and so draw the policy to wherever the nodes are sparse."""
-    return bool(problem.has_teeth[index] and problem.demand_sd[index])
+    """A chord across a pack's tooth can understate the cost, and so draw the policy to where the nodes are sparse."""
+    return bool(problem.has_teeth[index] and problem.items.limits.pack[index] > problem.demand_sd[index] > 0)
 
 
 def _ends(problem: WrongProductHorizon, index: int) -> tuple[float, float]:
