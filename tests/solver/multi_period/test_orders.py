@@ -43,7 +43,7 @@ def misses(products, solution, **horizon):
     return found
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 144, 145, 172, 255, 275, 388])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 144, 145, 172, 255, 275, 388, 948, 951])
 def test_without_errors_each_order_is_that_of_its_product_alone(seed):
     products, horizon = unequal_pair(seed)
     pair = [product | {"error_probability": 0} for product in products]

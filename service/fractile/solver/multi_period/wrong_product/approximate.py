@@ -16,7 +16,7 @@ from fractile.solver.item import no_costs
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction, node_pairs
 from fractile.solver.multi_period.plan import total_weight
 from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ON_NODE, ORDER_ACCURACY, TINY
-from fractile.solver.multi_period.wrong_product.first_order import best_first_order
+from fractile.solver.multi_period.wrong_product.first_order import best_first_order, rival_orders
 from fractile.solver.multi_period.wrong_product.nodes import NodePlacer, interpolation_errors
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 from fractile.solver.multi_period.wrong_product.recursion import PeriodOrders, WrongProductPlan, WrongProductPolicy
@@ -41,6 +41,8 @@ _FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 1.7, 250
 # The nodes for an axis with teeth: if it is the only one, if both have them, and if demand is known, so that the stock
 # keeps to a few paths.
 _FOR_TEETH, _FOR_TEETH_ON_BOTH, _FOR_KNOWN_TEETH = 320, 200, 80
+# Another first order may be the better one if it costs less than this many times its own error more.
+_RIVAL_MARGIN = 2
 # Orders priced on all grids together: about ten seconds.
 _MOST_EVALUATIONS = 3e7
 _MOST_TABLE_ENTRIES = 6e6
@@ -209,14 +211,25 @@ def _solve_on(
         later.append(PeriodOrders(stage, stocks, order.reshape(2, *shape), precision * scale))
         stage = Stage(problem, products, GridFunction(stocks, (value - problem.purchase_value(stock)).reshape(shape)))
     policy = WrongProductPolicy(problem, *best_first_order(stage, precision * scale, rough), later[::-1])
-    parts, errors = no_costs(), [np.zeros(own.size) for own in nodes]
+    parts, errors = _followed(policy, nodes)
+    for index, rival, gap in rival_orders(stage, policy.first_order):
+        # A grid that is refined only where its own policy goes would never find out that another order is better.
+        theirs = _followed(replace(policy, first_order=rival), nodes)[1][index::2]
+        if gap < _RIVAL_MARGIN * sum(own.sum() for own in theirs):
+            errors[index::2] = map(np.maximum, errors[index::2], theirs)
+    return GridSolution(policy, parts, nodes, errors, search.evaluations, precision * scale)
+
+
+def _followed(policy: WrongProductPolicy, nodes: list[Floats]) -> tuple[Floats, list[Floats]]:
+    """The parts of a policy's cost, and their interpolation errors around each of `nodes`."""
+    discount, parts, errors = policy.problem.discount, no_costs(), [np.zeros(own.size) for own in nodes]
     for period, outcome in enumerate(policy.forward_pass()):
-        weight = problem.discount**period
+        weight = discount**period
         parts += weight * outcome.parts
         for index in 0, 1:
             if outcome.stage.cost_to_go:
                 interpolation = interpolation_errors(outcome.stage.cost_to_go, outcome.next_mass, index)
-                errors[index] += weight * problem.discount * interpolation
+                errors[index] += weight * discount * interpolation
             if period:
                 errors[2 + index] += weight * interpolation_errors(outcome.level_costs, outcome.level_mass, index)
-    return GridSolution(policy, parts, nodes, errors, search.evaluations, precision * scale)
+    return parts, errors

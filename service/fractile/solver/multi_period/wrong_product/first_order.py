@@ -1,8 +1,10 @@
 """The order to place today. There is one pair of stocks to search, so the search can be thorough and off the grid."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from fractile.solver.arrays import Floats, round_significant
+from fractile.solver.arrays import Floats, round_significant, rows_where
 from fractile.solver.multi_period.interpolation import GridFunction
 from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
@@ -12,6 +14,8 @@ from fractile.solver.multi_period.wrong_product.stage import Stage
 _SCAN_POINTS, _STARTS = 50, 8
 # Its first steps are this share of the order.
 _STRIDE, _ROUNDS = 0.02, 100
+# A rival order is looked for at this many points, up to the demand of this many periods at least.
+_RIVAL_POINTS, _RIVAL_PERIODS = 200, 4
 # The shares of an order that are tried in its place where the cost is flat.
 _TRIMS = np.append(0.8 ** np.arange(25), 0)
 # Nodes are added twice around the levels that the order leads to, across these many cells on either side.
@@ -52,6 +56,26 @@ def best_order_at(problem: WrongProductHorizon, costs: GridFunction, stock: Floa
         starts = _valleys(problem, costs, stock, problem.reach(order if most is None else most)[:, 0])
         order = _descend(problem, costs, stock, np.hstack([order, starts]), tolerance)
     return order
+
+
+def rival_orders(stage: Stage, order: Floats) -> Iterator[tuple[int, Floats, float]]:
+    """For each product with large lots, its best order in another valley than `order`, and how much more that costs."""
+    problem, limits = stage.problem, stage.problem.items.limits
+    ahead = problem.mean_demand * (min(problem.periods, _RIVAL_PERIODS) + problem.lead_time)
+    most = np.maximum(problem.reach(order)[:, 0], ahead)
+    options = problem.items.nearest_feasible(np.linspace(0, most, _RIVAL_POINTS).T)
+    for index in rows_where(limits.smallest_order > problem.demand_sd).tolist():
+        own = np.unique(options[index])
+        orders = np.where(np.arange(2)[:, None] == index, own, order)
+        prices = problem.cost(stage.level_costs(), problem.opening_stock, orders)
+        slopes = np.diff(prices, prepend=np.inf, append=np.inf)
+        far = np.abs(own - order[index]) > max(problem.demand_sd[index], 1.5 * limits.pack[index])
+        # Nothing and the minimum are not neighbours, so each may be a valley of its own.
+        edge = limits.has_gap[index] & (own <= limits.low[index])
+        others = rows_where(far & (((slopes[:-1] <= 0) & (slopes[1:] >= 0)) | edge))
+        if others.size:
+            best = others[prices[others].argmin()]
+            yield index, orders[:, [best]], float(prices[best] - prices.min())
 
 
 def _valleys(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, most: Floats) -> Floats:
