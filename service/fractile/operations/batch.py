@@ -24,7 +24,7 @@ EXAMPLES: dict[str, Json] = {
         "items": [
             {"id": f"line-{number}", "problem": {key: next(iter(model.examples.values()))}}
             for number, (key, model) in enumerate(MODELS.items(), start=1)
-            if model.effort is None
+            if model.effort is None or model.effort(next(iter(model.examples.values()))) is None
         ]
     }
 }

@@ -114,7 +114,9 @@ class BudgetUse(Reply):
     """How the orders stand to the budget."""
 
     spent: float = Field(description="unit_cost times quantity, summed over the orders, in money.")
-    wanted: float = Field(description="What the best orders would take with no budget, in money.")
+    wanted: float | None = Field(
+        None, description="What the best orders would take with no budget, in money. Left out if only it bounds them."
+    )
     marginal_return: float = Field(
         description="The price on money that meets the budget: what one more unit of it would save, as a ratio. 0 "
         "if the budget does not bind."
