@@ -3,13 +3,14 @@ HOST ?= 127.0.0.1
 PORT ?= 8000
 VENV ?= .venv
 FLOORS ?= $(VENV)/floors
+TRYTON ?= $(VENV)/tryton
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
 # Installing compiles nothing, so each module must be free to keep its bytecode from its first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-floors openapi figures bench
+.PHONY: run test test-floors openapi figures bench tryton
 
 run: $(VENV)/.service
 	$(BIN)/fractile serve --host $(HOST) --port $(PORT)
@@ -33,6 +34,15 @@ figures: $(VENV)/.service
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+
+# Plans a made-up company in Tryton, which has an environment of its own, and checks the purchase requests.
+tryton: $(VENV)/.service $(TRYTON)/.installed
+	$(TRYTON)/bin/python examples/tryton/check.py $(BIN)/fractile
+
+$(TRYTON)/.installed: examples/tryton/requirements.txt
+	$(PYTHON) -m venv $(TRYTON)
+	$(TRYTON)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
