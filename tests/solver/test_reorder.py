@@ -267,6 +267,39 @@ def test_a_large_open_order_that_may_fail_is_insured_however_high_the_position()
     assert 15 < solution["orders"][0]["quantity"] < 30  # About two periods' demand, in case nothing comes.
 
 
+@pytest.mark.parametrize(
+    ("terms", "fields", "growth"),
+    [
+        ({}, {"yield_factor": {"type": "empirical", "values": [1, 0.8, 0], "weights": [85, 12, 3]}}, 1),
+        ({"pack_size": 6}, {"order_cost": 30}, 1),
+        ({"max_order": 20}, {}, 0),
+    ],
+)
+def test_a_huge_backlog_adds_its_own_size_to_the_order_of_a_small_one(terms, fields, growth):
+    product = {"demand": {"type": "poisson", "mean": 5}, "holding_cost": 1, "shortage_cost": 9, "pack_size": 1} | terms
+    small, huge = (solve("reorder", product=product | {"on_hand": -60 - more}, **fields) for more in (0, 6e6))
+    assert huge["orders"][0]["quantity"] == small["orders"][0]["quantity"] + growth * 6e6
+    assert huge["policy"] == small["policy"]
+
+
+@pytest.mark.parametrize("offset", [-12, -3])
+def test_the_baseline_places_orders_smaller_than_the_offset(offset):
+    """Ordering up to 8 in every period leaves `8 + offset` to meet its demand."""
+    product = {"demand": {"type": "empirical", "values": [1, 8]}, "holding_cost": 1, "shortage_cost": 9, "pack_size": 1}
+    solution = solve("reorder", product=product, yield_offset={"type": "constant", "value": offset})
+    left = 8 + offset - np.array([1, 8])
+    assert solution["baseline"]["expected_cost"] == pytest.approx(np.maximum(left, -9 * left).mean())
+    assert "hardly change" in solution["explanation"]
+
+
+def test_the_error_estimate_covers_the_error_of_a_long_cycle():
+    product = {"demand": {"type": "negative_binomial", "mean": 108, "sd": 32}, "holding_cost": 1, "shortage_cost": 2.4}
+    request = {"product": product | {"pack_size": 1}, "lead_time": 2, "order_cost": 1816}
+    solution = solve("reorder", **request)
+    ((finer, _),) = solve_with_curves([parse(ReorderRequest, request)], tolerance=1e-5)
+    assert solution["expected_cost"] == pytest.approx(finer["expected_cost"], abs=solution["error_estimate"] / 2)
+
+
 def test_known_demand_gives_the_economic_order_quantity():
     product = {"demand": {"type": "constant", "value": 10}, "holding_cost": 1, "shortage_cost": 1000}
     solution = solve("reorder", product=product, order_cost=125)

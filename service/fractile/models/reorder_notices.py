@@ -26,7 +26,9 @@ def why_unstocked(problem: Reorder) -> str:
     return "what its sales bring does not repay buying, ordering and holding it"
 
 
-def warnings_of(request: ReorderRequest, problem: Reorder, plan: ReorderPlan, solution: Json) -> Iterator[Json]:
+def warnings_of(
+    request: ReorderRequest, problem: Reorder, plain: Reorder, plan: ReorderPlan, solution: Json
+) -> Iterator[Json]:
     """All that deserves a look."""
     yield from notices.about_products(request.products, priced=False)
     if not plan.is_accurate:
@@ -38,6 +40,8 @@ def warnings_of(request: ReorderRequest, problem: Reorder, plan: ReorderPlan, so
         yield from _about_pipeline(problem)
     yield from _about_least_order(request, problem, plan)
     quantity = solution["orders"][0]["quantity"]
+    if quantity == problem.low > plain.low:
+        yield notices.least_for_offset(quantity)
     yield from notices.about_fraction(request.products, 0, quantity, lambda: (problem.demand.grain or 0.5) % 1 == 0)
     if plan.baseline is None:
         detail = "The baseline is left out: without the errors there is no best policy, or it misses the target."

@@ -17,6 +17,8 @@ KEY = "reorder"
 _PARTS = list(CostBreakdown.model_fields)
 # The solver's damping and tails leave noise beyond this many digits.
 _DIGITS = 9
+# The share by which two lattices can differ on one exact cost.
+_COST_NOISE = 1e-7
 
 
 def _number(value: float, scale: float = 0.0, digits: int = _DIGITS) -> float:
@@ -55,7 +57,7 @@ def solution_of(request: ReorderRequest, problem: Reorder, plain: Reorder, plan:
             baseline.update(cost_ratio=_number(cost / classical), avoidable_share=_number(1 - classical / cost, 1))
     solution["policy"] = _policy(problem, plan, cost, scale)
     solution["explanation"] = _explanation(solution, problem, plan)
-    solution["warnings"] = list(reorder_notices.warnings_of(request, problem, plan, solution))
+    solution["warnings"] = list(reorder_notices.warnings_of(request, problem, plain, plan, solution))
     return solution
 
 
@@ -113,10 +115,13 @@ def _explanation(solution: Json, problem: Reorder, plan: ReorderPlan) -> str:
         return sentences
     baseline, goal = solution["baseline"], problem.goal
     extra, saving = baseline["cost_of_errors"], baseline["saving"]
-    effect = f"add {amount(extra)} to" if extra > 0 else f"take {amount(-extra)} off" if extra else "add nothing to"
+    noise = max(solution.get("error_estimate", 0), _COST_NOISE * abs(solution["expected_cost"]))
+    effect = f"add {amount(extra)} to" if extra > 0 else f"take {amount(-extra)} off"
+    if abs(extra) <= noise:
+        effect = "hardly change"
     if goal and (level := service(problem, plan.baseline.real, goal.is_fill_rate)) < goal.level - LEVEL_ROUNDING:
         ignoring = f"would miss the service target, {explain.service_reached(level, goal.is_fill_rate)}"
-    elif abs(saving) <= solution.get("error_estimate", 0):
+    elif abs(saving) <= noise:
         ignoring = "would cost about the same"
     else:
         ignoring = f"would cost {amount(abs(saving))} {'more' if saving > 0 else 'less'}"

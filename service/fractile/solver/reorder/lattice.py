@@ -62,18 +62,6 @@ class PositionLattice:
         """Whether a step is short enough to see a period's demand, or else a long cycle."""
         return self.exact or self.step <= max(problem.demand.mean + problem.demand.sd, _lot(problem) / 10)
 
-    def is_proven(self, problem: Reorder) -> bool:
-        """Whether the problem is of the kind on which the first step was tuned, so that no finer one need confirm it.
-
-        That kind has a bell-shaped demand in whole units or packs too small to matter, and no limit that adds a kink.
-        """
-        demand, stated = problem.demand, problem.lead_time_demand or problem.demand
-        is_bell = stated.is_bell or (demand.is_bell and not problem.lost_sales)
-        is_fine = self.step >= 2 * (demand.grain or 0) if self.is_fluid(problem) else problem.pack == demand.grain
-        is_fine &= not problem.lost_sales or self.step <= 0.7 * demand.sd
-        is_free = math.isinf(problem.high) and not problem.pack < problem.low < 3 * self.step
-        return self.smooth and is_bell and is_fine and is_free and not problem.yield_offset.variance
-
     def origin(self, problem: Reorder) -> float:
         """What the positions exceed multiples of the step by. Whole packs and demands never change today's fraction.
 

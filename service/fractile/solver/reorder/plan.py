@@ -20,7 +20,7 @@ from fractile.solver.reorder.search import (
     reach_goal,
     service,
 )
-from fractile.solver.reorder.today import OrderCurve, order_curve
+from fractile.solver.reorder.today import OrderCurve, far_order_curve, order_curve
 
 # The share of the cost, purchases aside, to which an approximate plan is right.
 TOLERANCE = 1e-3
@@ -30,8 +30,10 @@ _EXACT_ENDS = 1e-8
 _MOST_LATTICES = 14
 # Beside an approximate plan, the baseline is exact only where that is as quick.
 _QUICK_POSITIONS = 100
-# Today's table of receipts can reach this many steps below the lattice.
-_DEEPEST_BACKLOG = 200_000
+# Where it takes this many units ordered to bring one, the baseline's positions lie below the best policy's.
+_SHORT_DELIVERIES = 1.25
+# Today's table of receipts can reach this many steps below the lattice, and a wider lattice this many.
+_DEEPEST_TABLE, _DEEPEST_LATTICE = 20_000, 200
 
 
 class Settled(NamedTuple):
@@ -107,10 +109,13 @@ def solve_roughly(problem: Reorder, underage: float) -> tuple[float, Floats]:
 
 
 def _settle(problem: Reorder, lattice: PositionLattice, underage: float, tolerance: float) -> Settled:
-    """Widens the lattice until its ends cost nothing, and halves its step until the cost holds still."""
+    """Widens the lattice until its ends cost nothing, and halves its step until the cost holds still.
+
+    At a looser `tolerance` than the usual one, an estimate of the step's error takes the place of the halving.
+    """
     if not problem.goal and problem.underage_cost <= 0:
         problem, underage = replace(problem, high=0.0), problem.underage_cost  # Every sale loses money.
-    coarser_cost = None if tolerance > TOLERANCE or lattice.is_proven(problem) else math.inf
+    coarser_cost: float | None = None
     for _ in range(_MOST_LATTICES):
         chain, reached = Chain(problem, lattice), True
         if problem.goal:
@@ -134,12 +139,11 @@ def _settle(problem: Reorder, lattice: PositionLattice, underage: float, toleran
         else:
             cost = float(best.value.means @ chain.prices(problem.underage_cost))
             # Halving the step leaves at most half of the error, which the change then exceeds.
-            is_known = coarser_cost is not None and math.isfinite(coarser_cost)
-            error += abs(cost - (coarser_cost or 0)) if is_known else _step_error(chain, best)
-            is_confirmed = error <= tolerance * scale and (is_known or coarser_cost is None)
+            error += _step_error(chain, best) if coarser_cost is None else abs(cost - coarser_cost)
+            is_confirmed = error <= tolerance * scale and (coarser_cost is not None or tolerance > TOLERANCE)
             if is_confirmed or not (finer := lattice.refined(problem, 2)):
                 break
-            lattice, coarser_cost = finer, None if coarser_cost is None else cost
+            lattice, coarser_cost = finer, None if tolerance > TOLERANCE else cost
     if problem.goal and not reached:
         raise OutOfReachError(service(problem, best.value.means, problem.goal.is_fill_rate))
     return Settled(chain, best, error if chain.lattice.resolves(problem) else scale)
@@ -188,17 +192,22 @@ def _today(settled: Settled, stocked: bool) -> tuple[OrderCurve, PositionLattice
     bottom, top, depth = lattice.bottom, lattice.top, float(chain.positions[0]) - problem.position
     # Far below, the values are linear only if one sure order makes up any shortfall.
     is_linear = not factor.variance and math.isinf(problem.high)
-    if not problem.lost_sales and depth > (_DEEPEST_BACKLOG * lattice.step if is_linear else 0):
-        bottom = problem.position - problem.demand.mean
+    is_far = False
+    if not problem.lost_sales and depth > (_DEEPEST_TABLE * lattice.step if is_linear else 0):
+        reach = max(_DEEPEST_LATTICE, (MOST_POSITIONS - lattice.size) * lattice.exact) * lattice.step
+        is_far, depth = depth > reach, min(depth, reach)
+        bottom = float(chain.positions[0]) - depth - problem.demand.mean
         top += depth * min(factor.values.max() / factor.values[factor.values > 0].min() - 1, 1)
     if stocked and (rise := _rise_today(chain, best)) and problem.position < top + rise:
         top += rise
     if (bottom, top) != (lattice.bottom, lattice.top):
         lattice = lattice.covering(problem, bottom, top)
-        if not lattice.resolves(problem):
-            raise OverflowError("Today's position is hundreds of periods' demand from the long run's.")
+        if not (is_far or lattice.resolves(problem)):
+            raise OverflowError("Today's level is hundreds of periods' demand from the long run's.")
         chain = Chain(problem, lattice)
         best = optimise(chain, best.underage)
+    if is_far:
+        return far_order_curve(chain, best), replace(lattice, exact=False)
     return order_curve(chain, best, stocked), lattice
 
 
@@ -233,6 +242,14 @@ def _baseline(settled: Settled, plain: Reorder, tolerance: float) -> PlainPolicy
         return None
     rule = OrderRule.of(own.chain, own.best)
     threshold, excess = rule.threshold - problem.record_excess, problem.record_excess
+    if problem.low != plain.low or problem.usual_order > _SHORT_DELIVERIES * problem.demand.mean:
+        # This buyer's orders may be smaller than the offset, and what they never bring holds the position down.
+        lattice, shortfall = chain.lattice, max(problem.usual_order - problem.demand.mean, 0)
+        lot = plain.economic_order() + plain.low
+        depth = 2 * shortfall * (1 + (lot + problem.demand.sd) / problem.demand.mean * (not problem.yield_offset.mean))
+        bottom = lattice.bottom - depth if chain.stride else 0.0
+        problem = replace(problem, low=plain.low)
+        chain = Chain(problem, lattice.covering(problem, bottom, lattice.top + max(problem.yield_offset.mean, 0)))
     if math.isfinite(threshold):
         highest = threshold + problem.mean_receipt(float(rule.placed(np.array([rule.reorder_point]))[0]))
         if highest > chain.positions[-1] or (chain.stride and threshold < chain.positions[2 * chain.stride]):

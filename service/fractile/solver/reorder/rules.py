@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, clip
+from fractile.solver.arrays import Floats, Ints, clip
 from fractile.solver.reorder.chain import Chain, OrderMix
 from fractile.solver.reorder.laws import ON_LATTICE
 from fractile.solver.reorder.problem import Reorder
@@ -85,7 +85,7 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
     prices = chain.prices(best.underage)
     tie = 5 * TIE * cost_scale(chain, best.value.means, best.underage)
 
-    def mix_of(levels: Floats | float, rows: slice | np.ndarray) -> OrderMix:  # type: ignore[type-arg]
+    def mix_of(levels: Floats | float, rows: slice | Ints) -> OrderMix:
         wanted = levels - chain.positions[rows]
         # Over a cell, rounding up is rounding to the nearest from half a pack higher.
         orders = wanted + problem.pack / 2 if chain.diffuse else problem.feasible(wanted, round_up=True)

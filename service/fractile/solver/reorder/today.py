@@ -14,6 +14,8 @@ from fractile.solver.reorder.search import TIE, Optimised, cost_scale
 
 # Between the neighbours of the best order on the lattice, this many more are tried.
 _FINE_ORDERS = 41
+# Each such round narrows the range twentyfold, so these find one unit in a backlog of billions.
+_ZOOMS = 8
 # Every order is priced up to this many, which is more than reach across any lattice.
 _DENSE_ORDERS = 4000
 
@@ -69,7 +71,45 @@ def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
             placed = assess(*problem.receipts(orders))
         placed[ORDERS] += problem.fixed_cost
         found = np.concatenate([found, placed], axis=1)
-    cost = found[ORDERS]
+    return _curve(chain, best, orders, found)
+
+
+def far_order_curve(chain: Chain, best: Optimised) -> OrderCurve:
+    """For a backlog far below the lattice, which a delivery may leave there or lift far above it.
+
+    Below the lattice every figure goes on in a line. Above it the cost bends too, since a surplus `d` that demand wears
+    down at the rate `E[D]` is held at a cost of `holding_cost * d^2 / (2 E[D])`.
+    """
+    problem, positions, stride = chain.problem, chain.positions, chain.stride
+    table = _by_receipt(chain, best, chain.first, 0, chain.size)
+    length = positions[stride] - positions[0]
+    lower_slope, upper_slope = (
+        (table[:, stride] - table[:, 0]) / length,
+        (table[:, -1] - table[:, -1 - stride]) / length,
+    )
+
+    def assess(orders: Floats) -> Floats:
+        values, mass = problem.receipts(orders)
+        landed = problem.position + values * (orders > 0)[:, None]
+        below, above = np.minimum(landed - positions[0], 0) @ mass, np.maximum(landed - positions[-1], 0)
+        found = np.array([np.interp(landed, positions, row) @ mass for row in table])
+        found += lower_slope[:, None] * below + upper_slope[:, None] * (above @ mass)
+        found[ORDERS] += problem.holding_cost / (2 * problem.demand.mean) * (above**2 @ mass)
+        found[ORDERS] += problem.fixed_cost * (orders > 0)
+        return found
+
+    low, high = 0.0, 2 * (positions[-1] - problem.position + problem.low) / problem.yield_factor.mean
+    for _ in range(_ZOOMS):
+        tried = np.unique(problem.feasible(np.linspace(low, high, _FINE_ORDERS)))
+        centre = int(assess(tried)[ORDERS].argmin())
+        low, high = tried[max(centre - 1, 0)], tried[min(centre + 1, tried.size - 1)]
+    orders = np.unique(problem.feasible(np.linspace(0, tried[centre], _FINE_ORDERS)[1:]))
+    return _curve(chain, best, orders, assess(np.append(0.0, orders)))
+
+
+def _curve(chain: Chain, best: Optimised, orders: Floats, found: Floats) -> OrderCurve:
+    """Up to the smallest best order. `found` is shaped as by `_by_receipt`, for no order and then for the `orders`."""
+    problem, cost = chain.problem, found[ORDERS]
     count = int((cost <= cost.min() + TIE * cost_scale(chain, best.value.means, best.underage)).argmax()) + 1
     unserved = clip(found[UNSERVED, :count], 0, math.inf)
     return OrderCurve(
