@@ -52,6 +52,8 @@ def chain(count):
         ),
         ({"products": products(1, salvage_value=3)}, "unbounded", "/products/0/salvage_value"),
         (chain(3) | {"products": products(3, salvage_value=3)}, "unbounded", "/products/2/salvage_value"),
+        ({"products": products(1, salvage_value=2), "budget": 1e4}, "unbounded", "/products/0/salvage_value"),
+        ({"products": products(1, unit_cost=0), "budget": 9}, "unbounded", "/products/0/holding_cost"),
         ({"products": products(max_order=4, **TARGET)}, "target_out_of_reach", "/products/1/service_target/level"),
         (
             {"products": products(**TARGET), "mix_ups": mix_ups((1, 0))},
@@ -79,7 +81,7 @@ def test_a_refusal_costs_its_company_nothing():
         ({"recourse_cost": 3}, "no_effect"),
         ({"products": products(stock_factor=HALVED)}, "no_effect"),
         ({"products": products(max_order=2)}, "max_order_binds"),
-        ({"products": products(min_order=40)}, "zero_by_order_limit"),
+        ({"products": products(min_order=10)}, "costly_order_limit"),
         ({"products": products(demand={"type": "normal", "mean": 5, "sd": 4})}, "negative_tail"),
         ({"products": products(**TARGET), "evaluate": [5, 5]}, "target_missed"),
         ({"budget": 3, "evaluate": [5, 5]}, "infeasible_order"),
@@ -87,6 +89,41 @@ def test_a_refusal_costs_its_company_nothing():
 )
 def test_a_warning(fields, code):
     assert codes(solve("combined", **{"products": products()} | fields)) == [code]
+
+
+@pytest.mark.parametrize(
+    ("key", "link"), [("wrong_product", "error_probability"), ("substitution", "substitution_rate")]
+)
+def test_a_pair_with_an_idle_target_gets_the_limit_warnings_of_one_without(key, link):
+    first, second = (PLAIN | {link: 0.1} | limit for limit in ({"min_order": 40}, {"max_order": 4}))
+    idle = {"service_target": {"measure": "fill_rate", "level": 0.01}}
+    expected = ["zero_by_order_limit", "costly_order_limit", "max_order_binds"]
+    assert [codes(solve(key, products=[first, second | own])) for own in ({}, idle)] == [expected] * 2
+
+
+@pytest.mark.parametrize("salvage_value", [2, 3])
+@pytest.mark.parametrize("links", [{}, {"mix_ups": mix_ups((0, 1))}])
+def test_a_problem_that_only_its_budget_bounds_gets_the_best_order_within_it(salvage_value, links):
+    body = {"products": products(salvage_value=salvage_value), "budget": 21} | links
+    orders = [[first, second] for first in range(11) for second in range(11 - first)]
+    priced = solve_all([parse(MODELS["combined"].request, body | {"evaluate": each}) for each in orders])
+    solution = solve("combined", **body)
+    assert quantities(solution) == orders[np.argmin([each["expected_cost"] for each in priced])]
+    assert (codes(solution), list(solution["budget"])) == (
+        ["no_baseline", "only_budget_binds"],
+        ["spent", "marginal_return"],
+    )
+
+
+def test_money_that_buys_no_further_pack_is_not_said_to_save():
+    spare, spent = (solve("combined", products=products(), budget=budget)["explanation"] for budget in (21, 20))
+    assert ("another pack" in spare, "another pack" in spent) == (True, False)
+    assert spent.endswith("It costs the same as cutting every plain order by the same share.")
+
+
+def test_only_a_request_with_many_links_is_solved_alone_in_a_batch():
+    requests = [chain(3), chain(12), {"mix_ups": 5}, []]
+    assert list(map(MODELS["combined"].effort, requests)) == [None, 11, None, None]
 
 
 def test_corrections_and_the_baseline_are_what_the_pair_model_gives():

@@ -102,6 +102,18 @@ def solve(group: Sequence[Cluster], results: Results) -> None:
     enter(group, pricing, results, found.proved)
 
 
+def bounded_by(budget: float, cluster: Cluster) -> Cluster:
+    """With a max_order on each unbounded line that costs money. It takes more than the budget, and so never binds."""
+    unbounded = pricing_of([cluster]).clusters.unbounded()[:, 0]
+    products = [
+        each.model_copy(update={"max_order": budget / each.unit_cost + each.min_order + 2 * (each.pack_size or 1)})
+        if is_unbounded and each.unit_cost
+        else each
+        for each, is_unbounded in zip(cluster.products, unbounded, strict=True)
+    ]
+    return cluster._replace(products=products)
+
+
 def _out_of_reach(cluster: Cluster, missed: Bools) -> FractileError:
     within, beyond = pricing_of([cluster]).best_levels()
     levels = np.array([each.service_target.level if each.service_target else 0 for each in cluster.products])

@@ -1,6 +1,7 @@
 """The combined model: what it offers to the routes, batches, sweeps and simulations."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,8 @@ _EXAMPLES: dict[str, Json] = {
 }
 # The fields that follow the baseline in a Solution, in their order.
 _LAST_FIELDS = ("corrections", "budget", "explanation", "warnings")
+# Up to this many links, which is all that three products can have of one kind, requests gain by being solved together.
+_FEW_LINKS = 6
 
 
 def _solve(requests: Sequence[CombinedRequest]) -> list[Answer]:
@@ -123,6 +126,14 @@ def _is_quick(request: CombinedRequest) -> bool:
     return workload.are_small(first.demand, *papers.factors_of(first))
 
 
+def _effort(request: Any) -> float | None:
+    """The number of links, where they are enough for a search to take a second. The request is still unvalidated."""
+    if not isinstance(request, dict):
+        return None
+    links = sum(len(own) for name in ("mix_ups", "substitutions") if isinstance(own := request.get(name), list))
+    return links if links > _FEW_LINKS else None
+
+
 MODEL: Model[CombinedRequest] = Model(
     key="combined",
     path="/v1/combined",
@@ -135,4 +146,5 @@ MODEL: Model[CombinedRequest] = Model(
     events=events_of,
     is_quick=_is_quick,
     solve_with_policy=_solve_with_policy,
+    effort=_effort,
 )

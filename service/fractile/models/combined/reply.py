@@ -1,6 +1,6 @@
 """Solves combined requests together, and writes their Solutions up to the explanation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from fractile.errors import Mention, Sentence
-from fractile.models.combined import ordering, words
+from fractile.models.combined import general, limits, ordering, words
 from fractile.models.combined.clusters import Cluster, Results, clusters_of
 from fractile.models.model import Answer, Json
 from fractile.models.shared import explain, notices
@@ -28,6 +28,8 @@ _PROMISED_ACCURACY = 1e-3
 _ROUNDED_UP = 1.005
 # A level that a given order misses by less than this, it misses by the digits lost in copying the order.
 _LEVEL_ROUNDING = 1e-9
+# A price on money below this is a search's noise.
+_NO_RETURN = 1e-6
 _NO_FACTORS = dict.fromkeys(FACTORS)
 
 
@@ -49,6 +51,7 @@ class RequestGroup:
     def __post_init__(self) -> None:
         self.products = [product for request in self.requests for product in request.products]
         self.starts = [0, *accumulate(len(request.products) for request in self.requests)]
+        self._held_by_budget: dict[int, list[Json]] = {}  # The warnings of requests that nothing else bounds.
         self.item = item_of(self.products)
         self.mean_demand = np.array([product.demand.average() for product in self.products], float)
         self.clusters = [clusters_of(each, number, self.starts[number]) for number, each in enumerate(self.requests)]
@@ -63,11 +66,9 @@ class RequestGroup:
         ordering.price([each for each in self._standing() if self.requests[each.request].evaluate is not None], results)
         wanted, prices = self._totals(self.item.unit_cost * results.quantity), {}
         for number, request in enumerate(self.requests):
-            binds = request.budget is not None and not money.fits(wanted[number], request.budget)
-            if binds and request.evaluate is None and number not in results.refusals:
-                prices[number] = ordering.keep_budget(
-                    self.clusters[number], request.budget or 0, self.item.unit_cost, results
-                )
+            has_budget = request.budget is not None and request.evaluate is None
+            if has_budget and (price := self._ration(number, request.budget or 0, wanted[number])) is not None:
+                prices[number] = price
         replies = self._solutions()
         shortfalls = self._add_baselines(replies)
         spent = self._totals(self.item.unit_cost * results.quantity)
@@ -75,15 +76,47 @@ class RequestGroup:
             if request.recourse_cost is not None:
                 reply["corrections"] = self._corrections(number)
             if request.budget is not None and request.evaluate is None:
-                figures = (
-                    listed(np.array([spent[number], wanted[number]])),
-                    listed(np.array(prices.get(number, 0.0)), 6),
+                reply["budget"] = dict(
+                    zip(("spent", "wanted"), listed(np.array([spent, wanted])[:, number]), strict=True)
                 )
-                reply["budget"] = {"spent": figures[0][0], "wanted": figures[0][1], "marginal_return": figures[1]}
+                reply["budget"]["marginal_return"] = listed(np.array(prices.get(number, 0.0)), 6)
+            if number in self._held_by_budget:
+                del reply["budget"]["wanted"]
+                reply["warnings"] += self._held_by_budget[number]
             reply["warnings"] += self._about_order(number, spent[number])
-        for number, warning in self._about_limits([each for each in self._standing() if each.request not in prices]):
+        for number, warning in self._about_limits(rationed=prices):
             replies[number]["warnings"].append(warning)
         return GroupAnswers([results.refusals.get(number, reply) for number, reply in enumerate(replies)], shortfalls)
+
+    def _ration(self, number: int, budget: float, wanted: float) -> float | None:
+        """Holds a request's orders to its budget, and returns the price on money if that binds."""
+        results, unit_cost = self.results, self.item.unit_cost
+        if (refusal := results.refusals.get(number)) is None:
+            fits = money.fits(wanted, budget)
+            return None if fits else ordering.keep_budget(self.clusters[number], budget, unit_cost, results)
+        if refusal.code != "unbounded":
+            return None
+        del results.refusals[number]
+        bounded, price = [general.bounded_by(budget, each) for each in self.clusters[number]], 0.0
+        ordering.order(bounded, results)
+        spend = self._totals(unit_cost * results.quantity)[number]
+        if number not in results.refusals and not money.fits(spend, budget):
+            price = ordering.keep_budget(bounded, budget, unit_cost, results)
+        # If the last of the money gains nothing, any larger order is as good, and none is the best.
+        if price < _NO_RETURN:
+            results.refusals.setdefault(number, refusal)
+        self._held_by_budget[number] = list(words.about_budget_alone(self.clusters[number], bounded))
+        return price
+
+    def _about_limits(self, rationed: Container[int]) -> Iterator[tuple[int, Json]]:
+        """Where a budget binds, lifting a limit would only move money, which `marginal_return` prices."""
+        clusters = [
+            each
+            for each in self._standing()
+            if each.request not in rationed and not self.requests[each.request].evaluate
+        ]
+        yield from limits.about_packs_and_minimums(clusters, self.item, self.results, self._slot_costs, self._cost)
+        yield from limits.about_maximums(clusters, self.item, self.results.quantity)
 
     def _standing(self) -> list[Cluster]:
         """The clusters of the requests that have not been refused."""
@@ -103,9 +136,12 @@ class RequestGroup:
         )
         return assessment, cost_parts((self.item,), assessment)
 
+    def _slot_costs(self, results: Results) -> Floats:
+        return np.asarray(self._assessed(results)[1].sum(axis=0))
+
     @cached_property
     def _cost(self) -> Floats:
-        return self._totals(self._assessed(self.results)[1].sum(axis=0))
+        return self._totals(self._slot_costs(self.results))
 
     def _solutions(self) -> list[Json]:
         assessment, parts = self._assessed(self.results)
@@ -151,10 +187,10 @@ class RequestGroup:
         spend = self._totals(self.item.unit_cost * classical.quantity)
         cut = ~np.array(list(map(money.fits, spend, budgets)))
         if cut.any():
-            sizes, limits = np.diff(self.starts), self.item.limits
-            scaled = limits.round_down(classical.quantity * (budgets / spend).repeat(sizes))
+            sizes, allowed = np.diff(self.starts), self.item.limits
+            scaled = allowed.round_down(classical.quantity * (budgets / spend).repeat(sizes))
             classical.quantity = np.where(
-                cut.repeat(sizes), np.where(scaled < limits.low, 0, scaled), classical.quantity
+                cut.repeat(sizes), np.where(scaled < allowed.low, 0, scaled), classical.quantity
             )
             ordering.price([each for each in plain if cut[each.request]], classical, baseline=True)
         real = Results.of(classical.quantity)
@@ -163,7 +199,7 @@ class RequestGroup:
         )
         assessment, parts = self._assessed(real)
         cost, real_cost = self._cost, self._totals(parts.sum(axis=0))
-        plain_cost = self._totals(self._assessed(classical)[1].sum(axis=0))
+        plain_cost = self._totals(self._slot_costs(classical))
         extra, positive = difference(cost, plain_cost), (cost > 0) & (plain_cost > 0)
         ratios = np.where(positive, [cost / plain_cost, extra / cost], 0)
         figures = listed(np.array([real_cost, plain_cost, difference(real_cost, cost), extra, *ratios]))
@@ -240,40 +276,3 @@ class RequestGroup:
     @cached_property
     def _allowed(self) -> list[bool]:
         return list(self.item.limits.allows(self.results.quantity))
-
-    def _about_limits(self, clusters: Sequence[Cluster]) -> Iterator[tuple[int, Json]]:
-        """Solve again without the limits that an order stands at, to tell the buyer what they do."""
-        quantity, limits = self.results.quantity, self.item.limits
-        zeroed = (quantity == 0) & ((limits.low > 0) | (limits.pack > 1))
-        for at_limit, lifted in (
-            (zeroed, {"min_order": 0.0, "pack_size": None}),
-            (quantity >= limits.high, {"max_order": None}),
-        ):
-            held = [
-                each for each in clusters if not self.requests[each.request].evaluate and at_limit[each.slots].any()
-            ]
-            free = Results.of(quantity)
-            # Numbered apart, so that a cluster that is unbounded without its maximum stops no other.
-            ordering.order(
-                [
-                    each._replace(
-                        request=number,
-                        products=[
-                            own.model_copy(update=lifted) if at_limit[slot] else own
-                            for own, slot in zip(each.products, each.slots, strict=True)
-                        ],
-                    )
-                    for number, each in enumerate(held)
-                ],
-                free,
-            )
-            for number, cluster in enumerate(held):
-                for product, position, slot in zip(cluster.products, cluster.positions, cluster.slots, strict=True):
-                    wanted, refusal = free.quantity[slot], free.refusals.get(number)
-                    if not at_limit[slot] or (wanted <= quantity[slot] * (1 + _PROMISED_ACCURACY) and not refusal):
-                        continue
-                    if "max_order" in lifted:
-                        warning = notices.capped_only([product], 0) if refusal else notices.capped([product], 0, wanted)
-                        yield cluster.request, words.placed(warning, position)
-                    elif not refusal:
-                        yield cluster.request, words.placed(notices.zero_by_limit([product], 0, wanted), position)

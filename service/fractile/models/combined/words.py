@@ -15,6 +15,8 @@ from fractile.solver import single_product
 
 # An explanation names up to this many orders, and this many deliveries.
 _MOST_NAMED, _MOST_DELIVERIES_NAMED = 5, 3
+# A budget with less than this share left is spent, but for rounding.
+_ALL_SPENT = 1e-4
 
 
 def _pointer(pointer: str, position: int) -> str:
@@ -79,6 +81,27 @@ def budget_too_small(budget: float, needed: float) -> FractileError:
     shown = amount(math.ceil(needed * 100 * (1 - 1e-12)) / 100)
     detail = f"The service targets take {shown}, and the budget is {amount(budget)}. Raise it, or lower a target."
     return FractileError.at("/budget", detail, "target_out_of_reach")
+
+
+def about_budget_alone(stated: Sequence[Cluster], bounded: Sequence[Cluster]) -> Iterator[Json]:
+    """The products that have a max_order only in the `bounded` clusters."""
+    for own, other in zip(stated, bounded, strict=True):
+        for product, capped, position in zip(own.products, other.products, own.positions, strict=True):
+            if product.max_order != capped.max_order:
+                detail = Sentence(
+                    "Only the budget limits the order of ",
+                    Mention(f"/products/{position}", product.sku),
+                    ", because a unit left over costs nothing or earns money. The order may be far above demand. Make "
+                    "unit_cost plus holding_cost exceed salvage_value.",
+                )
+                yield notices.notice("only_budget_binds", detail)
+
+
+def costly_limit(cluster: Cluster, extra: float, wanted: Sequence[float]) -> Json:
+    """Minimums or packs that cost more than 5%, with the products that they belong to."""
+    warning = notices.costly_limit(cluster.products, extra, wanted)
+    names = _listed([product.sku for product in cluster.products])
+    return notices.notice(warning["code"], f"{warning['detail'].removesuffix('.')} of {names}.")
 
 
 def about_request(request: CombinedRequest) -> Iterator[Json]:
@@ -195,14 +218,20 @@ def _corrections(request: CombinedRequest, solution: Json) -> str:
 
 def _budget(request: CombinedRequest, budget: Json) -> str:
     spends = f"The order takes {amount(budget['spent'])} of the budget of {amount(request.budget or 0)}"
-    if budget["wanted"] <= budget["spent"]:
+    if budget.get("wanted", math.inf) <= budget["spent"]:
         return f"{spends}, which does not hold it back."
-    gain = f"a little more money would save about {amount(budget['marginal_return'])} for each 1 spent"
-    return f"{spends}; with no limit it would take {amount(budget['wanted'])}, and {gain}."
+    wanted = f"it would take {amount(budget['wanted'])}" if "wanted" in budget else "there would be no best order"
+    gain = f"more money would save about {amount(budget['marginal_return'])} for each 1 spent"
+    # Money that is left over buys no further pack or minimum, so a little more may buy nothing either.
+    if budget["spent"] < (request.budget or 0) * (1 - _ALL_SPENT):
+        gain += ", once it is enough for another pack or minimum order"
+    return f"{spends}; with no limit {wanted}, and {gain}."
 
 
 def _against_scaling(solution: Json, shortfall: str) -> str:
     saving, plain = solution["baseline"]["saving"], "cutting every plain order by the same share"
     if shortfall:
         return f"{plain.capitalize()} costs {amount(-saving)} less, but would miss a service target, {shortfall}."
+    if not saving:
+        return f"It costs the same as {plain}."
     return f"It costs {amount(abs(saving))} {'less' if saving >= 0 else 'more'} than {plain}."

@@ -205,7 +205,7 @@ class Expectation:
         if clusters.fee is None:
             arrived = np.einsum("ijc,kic->kjc", clusters.chance[..., owner], [brought, brought * ~by_order])[:, :, None]
         else:
-            arrived = np.einsum("ijd,kic->kjdc", self._arrives, [brought, brought * ~by_order])
+            arrived = np.array([np.tensordot(self._arrives, each, (0, 0)) for each in (brought, brought * ~by_order)])
         figures = np.zeros((len(Figure), *arrived.shape[1:]))
         figures[: Figure.LEFTOVER] = arrived * means["physical_factor"]
         figures[Figure.PAID_FOR] += (quantity * by_order)[:, None]

@@ -12,7 +12,7 @@ from fractile.solver.limits import OrderLimits
 _FIRST_STEP, _LAST_STEP, _FIRST_RAISE = 0.01, 1e-7, 1e-8
 # Once its own line is raised by this many scales in vain, a product needs the help of the other lines.
 _OWN_LINE_ALONE, _HOPELESS = 30.0, 1e5
-_MOST_STEPS = 150
+_MOST_STEPS, _MOST_JOINED = 150, 12
 # A search's last digits are noise, and are dropped if that costs less than this share.
 _DIGITS, _SAME_COST = 6, 1e-10
 # A walk over more products than this swaps between linked ones only, unless a cap links them all.
@@ -75,6 +75,11 @@ def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats, near: bool = 
         move, run = (points != here).any(axis=1).nonzero()
         scores = np.repeat(score[:, None, rows], len(moves) + 1, axis=1)
         scores[:, move + 1, run] = goal.score(owner[rows[run]], points[move, :, run].T)
+        if clusters.has_many_deliveries:
+            joined = _joined_moves(here, points, scores)
+            found = goal.score(np.tile(owner[rows], len(joined)), np.hstack(list(joined)))
+            points = np.concatenate([points, joined])
+            scores = np.concatenate([scores, found.reshape(len(found), len(joined), -1)], axis=1)
         broken, columns = violation(scores), np.arange(rows.size)
         best = np.where(broken <= broken.min(axis=0), scores[0], np.inf).argmin(axis=0)
         quantity[:, rows] = np.where(best > 0, points[best - 1, :, columns].T, here)
@@ -83,6 +88,21 @@ def walk(goal: Goal, owner: Ints, quantity: Floats, score: Floats, near: bool = 
         shares[rows] *= np.where(best > 0, 1.5, 0.15)
         rows = rows[(best > 0) | ~finest]
     return quantity, score
+
+
+def _joined_moves(here: Floats, points: Floats, scores: Floats) -> Floats:
+    """The best two, three and more moves that gain, made at once, which saves as many rounds of pricing them all.
+
+    `points` and the result are shaped (move, product, run). `scores` has the score of `here` before theirs.
+    """
+    broken, columns = violation(scores), np.arange(here.shape[1])
+    gains = (broken[1:] < broken[0]) | ((broken[1:] == broken[0]) & (scores[0, 1:] < scores[0, 0]))
+    joined = [here]
+    for move in np.lexsort((scores[0, 1:], broken[1:]), axis=0)[:_MOST_JOINED]:
+        point = points[move, :, columns].T
+        is_apart = ~((point != here) & (joined[-1] != here)).any(axis=0)
+        joined.append(np.where((point != here) & is_apart & gains[move, columns], point, joined[-1]))
+    return np.array(joined[2:])
 
 
 def tidy(goal: Goal, quantity: Floats) -> Floats:
