@@ -29,13 +29,17 @@ _SCHEDULED_DAYS = 14
 
 
 class SupplierRecord(NamedTuple):
-    """Counts of a supplier's closed lines. `on_time` is out of the `dated` ones, and the others are out of all."""
+    """Counts of a supplier's closed lines. `on_time` is out of the `dated` ones, and the others are out of all.
+
+    `right_product` and the mean `lead_time_days` are None where the receipts do not show them.
+    """
 
     lines: int
     complete: int
-    right_product: int
     dated: int
     on_time: int
+    right_product: int | None
+    lead_time_days: float | None
 
 
 class Deliveries(NamedTuple):
@@ -71,7 +75,7 @@ def learn_deliveries(catalogue: Catalogue) -> tuple[list[Deliveries], dict[str, 
         return [Deliveries()] * len(items), {}
     sources = _sources(items, lines)
     expected, days_late = _days_late(catalogue, lines, sources)
-    records = _records(lines, sources, days_late)
+    records = _records(lines, sources, days_late, any(item.deliveries for item in items))
     yields, lead_times = _yields(items, lines, sources), _lead_times(len(items), lines, sources, expected, days_late)
     return list(map(Deliveries, yields, lead_times)), records
 
@@ -125,12 +129,24 @@ def _is_waiting(lines: PurchaseLines) -> Bools:
     return lines.is_open & ~(lines.usable > 0)
 
 
-def _records(lines: PurchaseLines, sources: _Sources, days_late: Floats) -> dict[str, SupplierRecord]:
+def _records(
+    lines: PurchaseLines, sources: _Sources, days_late: Floats, names_product: bool
+) -> dict[str, SupplierRecord]:
     late = np.where(np.isnan(lines.due_days), days_late, lines.received_days - lines.due_days)
     complete = lines.usable >= lines.ordered * (1 - RELATIVE_ROUNDING)
-    kinds = ~lines.is_open, complete, ~lines.wrong_product, ~np.isnan(late), late <= 0
-    records = map(SupplierRecord, *(sources.tally(kind & ~lines.is_open)[1] for kind in kinds))
-    return {name: record for name, record in zip(sources.names, records, strict=True) if name}
+    closed, taken = ~lines.is_open, lines.received_days - lines.order_days
+    kinds = closed, complete, ~np.isnan(late), late <= 0, ~lines.wrong_product, taken >= 0
+    counts = zip(*(sources.tally(kind & closed)[1] for kind in kinds), strict=True)
+    days = np.bincount(sources.supplier_of[sources.of_line], np.where(taken >= 0, taken, 0), len(sources.names))
+    return {
+        name: SupplierRecord(
+            count, in_full, dated, on_time, right if names_product else None, total / timed if timed else None
+        )
+        for name, (count, in_full, dated, on_time, right, timed), total in zip(
+            sources.names, counts, days.tolist(), strict=True
+        )
+        if name
+    }
 
 
 def _behind(own: int, of_supplier: int, name: str) -> str:
