@@ -163,7 +163,7 @@ def test_a_wrong_delivery_counts_towards_the_rate_and_not_the_yield():
     lines = [["A", 50, 50, ""]] * 7 + [["A", 50, 50, "B"]] * 2 + [["B", 50, 50, "b"]] * 4
     first, second = plan(KNOWN, receipts=table(["sku", "ordered", "received", "sku received"], *lines))["lines"]
     assert [fitted(line, "error_probability")["mean"] for line in (first, second)] == [0.25, 0.1]
-    assert (first["model"], first["paired_with"]) == ("wrong_product", "B")
+    assert (first["model"], first["paired_with"]) == ("combined", "B")
     assert fitted(first, "yield_factor")["mean"] > 0.99
 
 

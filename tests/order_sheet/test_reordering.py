@@ -6,7 +6,7 @@ from scipy import stats
 
 from fractile.order_sheet import pipeline
 from tests.order_sheet.plans import EXAMPLES, codes, day, fitted, plan, refusal, table
-from tests.order_sheet.test_choice import items, solved
+from tests.order_sheet.test_one_cycle import items, solved
 
 # Demand is 100 a week with an sd of 20, over a cover of three weeks.
 KEEPS = {"on_hand": 50, "holding_cost": 1, "shortage_cost": 19, "lead_time_days": 14, "review_days": 7}

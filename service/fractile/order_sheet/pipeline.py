@@ -105,8 +105,8 @@ def _read(
 def _fit_and_decide(options: PlanOptions, request_id: str, packed: bytes) -> bytes:
     """The lines of one chunk, by their position in the items file."""
     chunk: Chunk = pickle.loads(packed)
-    fits = fit_chunk(chunk, options)
-    lines = [line_of(decision, request_id) for decision in decide_orders(chunk.items, fits, chunk.pairs)]
+    fits, ties = fit_chunk(chunk, options)
+    lines = [line_of(decision, request_id) for decision in decide_orders(chunk.items, fits, ties)]
     return pickle.dumps(dict(zip(chunk.positions, lines, strict=True)))
 
 

@@ -1,8 +1,9 @@
-"""An item on its way to an order: its fit, and the models that could set the order."""
+"""An item on its way to an order: its fit, and the model's answer that sets the order."""
 
 from dataclasses import dataclass, field
 
 from fractile.models.model import Json
+from fractile.order_sheet.fit.links import Tie
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.item import StockItem
 from fractile.schemas.base import Request
@@ -10,59 +11,57 @@ from fractile.sheets.grid import SheetError
 from fractile.solver.reorder import OrderCurve
 
 
-@dataclass
-class Candidate:
-    """One model's answer for one item or two, in the order of `decisions`, and what ignoring its error costs."""
+@dataclass(eq=False)
+class Family:
+    """Items that are planned together, or one alone, with their model's request and its Solution.
 
-    decisions: tuple["Decision", ...]
-    solution: Json
-    request: Request
-    cost_if_ignored: float = 0.0
+    The ends of the `ties` count within `decisions`.
+    """
+
+    decisions: list["Decision"]
+    ties: list[Tie] = field(default_factory=list)
+    request: Request = field(init=False)
+    solution: Json = field(init=False)
+    cost_if_ignored: float | None = None
     # Of the reorder model: what each smaller order would cost and serve.
     curve: OrderCurve | None = None
 
 
 @dataclass(eq=False)
 class Decision:
-    """The choice of an item's order. With neither a `fit` nor an `error`, the item is not to be ordered.
+    """An item's order. With neither a `fit` nor an `error`, the item is not to be ordered.
 
-    An item of one cycle has a `newsvendor` solution, which stands unless one of the other `candidates` is `chosen`.
-    `rates` are its parameters as part of a pair.
+    `plain` is the newsvendor's Solution for an item of one cycle, and `order` the item's `Order` in its family's.
     """
 
     item: StockItem
     fit: ItemFit | None = None
-    product: Json = field(default_factory=dict)
-    rates: list[Json] = field(default_factory=list)
-    newsvendor: Candidate | None = None
-    candidates: list[Candidate] = field(default_factory=list)
-    left_out: list[Json] = field(default_factory=list)
-    chosen: Candidate | None = None
     error: SheetError | None = None
+    plain: Json | None = None
+    family: Family = field(init=False)
+    order: Json = field(default_factory=dict)
+    left_out: list[Json] = field(default_factory=list)
 
     @property
-    def target(self) -> Json | None:
-        """The service target, as a request states it."""
-        return self.fit.target if self.fit else None
+    def fitted(self) -> ItemFit:
+        """The fit of an item that has one."""
+        assert self.fit is not None
+        return self.fit
 
     @property
-    def used(self) -> Candidate:
-        """The answer that sets the order, for an item that has one."""
-        candidate = self.chosen or self.newsvendor
-        assert candidate is not None
-        return candidate
+    def is_planned(self) -> bool:
+        """Whether a model sets its order."""
+        return self.fit is not None and self.error is None
 
-    @property
-    def order(self) -> Json:
-        """Its own `Order` in that answer."""
-        order: Json = self.used.solution["orders"][self.used.decisions.index(self)]
-        return order
+    def leave_out(self, model: str, reason: str, other_sku: str | None = None) -> None:
+        """Name a kind of error that the order does not allow for."""
+        entry = {"model": model, **({"other_sku": other_sku} if other_sku else {}), "reason": reason}
+        if entry not in self.left_out:
+            self.left_out.append(entry)
 
-    def leave_out(self, model: str, reason: str, other: "Decision | None" = None, cost: float | None = None) -> None:
-        """Name a kind of error that the order does not allow for, and the `cost` of ignoring it."""
-        entry = {"model": model, "other_sku": other and other.item.sku, "cost_if_ignored": cost, "reason": reason}
-        self.left_out.append({name: value for name, value in entry.items() if value is not None})
 
-    def partner_in(self, candidate: Candidate) -> "Decision | None":
-        """The other item of a pair."""
-        return next((decision for decision in candidate.decisions if decision is not self), None)
+def settle(family: Family, solution: Json) -> None:
+    """Make a Solution that of the family, and of each of its items."""
+    family.solution = solution
+    for decision, order in zip(family.decisions, solution["orders"], strict=True):
+        decision.family, decision.order = family, order

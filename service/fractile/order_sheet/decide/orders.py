@@ -1,7 +1,7 @@
 """Decides the orders of a chunk: each item's request is solved, in batches, and its order is then checked."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from fractile.models.reorder import solve_with_curves
 from fractile.models.shared.explain import amount
 from fractile.models.solve import solve_all
 from fractile.order_sheet.decide import requests
-from fractile.order_sheet.decide.choice import choose_models
-from fractile.order_sheet.decide.decision import Candidate, Decision
+from fractile.order_sheet.decide.decision import Decision, Family, settle
+from fractile.order_sheet.decide.one_cycle import solve_one_cycle
 from fractile.order_sheet.fit.demand import series_of
-from fractile.order_sheet.fit.pairs import Pair
+from fractile.order_sheet.fit.links import Tie
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.item import DAYS_IN, StockItem
 from fractile.schemas.parsing import parse
 from fractile.schemas.reorder import ReorderRequest
 from fractile.sheets.grid import SheetError
-from fractile.solver.reorder import TOLERANCE, OrderCurve
+from fractile.solver.reorder import TOLERANCE
 
 # A cost rests on the spread of demand, and an estimate of that is off by far more than this share. The solver's full
 # accuracy would take several times as long.
@@ -34,7 +34,7 @@ _SERVICE_DIGITS = 4
 
 
 def decide_orders(
-    items: Sequence[StockItem], fits: Sequence[ItemFit | SheetError | None], pairs: Sequence[Pair]
+    items: Sequence[StockItem], fits: Sequence[ItemFit | SheetError | None], ties: Sequence[Tie]
 ) -> list[Decision]:
     """Each item with its order or its error."""
     decisions = [
@@ -42,11 +42,12 @@ def decide_orders(
         for item, fit in zip(items, fits, strict=True)
     ]
     _solve_repeating(decisions)
-    choose_models(decisions, pairs)
-    _cut_to_shelf_life(decisions)
+    solve_one_cycle(decisions, ties)
+    _cut_to_shelf_life([each for each in decisions if each.is_planned and not each.family.ties])
     for decision in decisions:
-        if decision.fit and not decision.error:
-            _check_proportion(decision.item, decision.fit, decision.order["quantity"])
+        if decision.is_planned:
+            _check_proportion(decision.item, decision.fitted, decision.order["quantity"])
+            _add_what_is_owed(decision)
     return decisions
 
 
@@ -71,42 +72,57 @@ def _solve_repeating(decisions: Sequence[Decision]) -> None:
                 continue
             baseline = answer.solution.get("baseline", {})
             costs = max(baseline.get("cost_of_errors", 0.0), 0.0), abs(baseline.get("saving", 0.0))
-            cost = max(costs) if decision.target else sum(costs)
-            decision.chosen = Candidate((decision,), answer.solution, request, cost, answer.curve)
+            family = Family([decision], [], max(costs) if decision.fitted.target else sum(costs), answer.curve)
+            family.request = request
+            settle(family, answer.solution)
 
 
 def _cut_to_shelf_life(decisions: Sequence[Decision]) -> None:
-    """Cut orders to their shelf life, and price them anew. The models know nothing of expiry."""
-    asked = []
+    """The models know nothing of expiry."""
+    cuts = {}
     for decision in decisions:
-        if not decision.fit or decision.error or len(decision.used.decisions) > 1:
-            continue
         item, wanted = decision.item, decision.order["quantity"]
-        if wanted > (most := requests.largest_in_time(item, decision.fit)):
+        if wanted > (most := requests.largest_in_time(item, decision.fitted)):
             detail = (
                 f"Its shelf life of {item.stated.shelf_life_days:g} days holds the order to {amount(most)} units, "
                 f"which are expected to sell in time. Without that, it would be {amount(wanted)}."
             )
             item.warn("shelf_life_binds", detail)
-            if decision.used.curve:
-                decision.used.solution["orders"] = [_order_on(decision.used.curve, most, decision.fit)]
-            else:
-                asked.append((decision, decision.used.request.model_copy(update={"evaluate": [most]})))
-    for (decision, _), answer in zip(asked, solve_all([request for _, request in asked]), strict=True):
-        if isinstance(answer, FractileError):
-            decision.error = decision.item.fault_from(answer)
+            cuts[decision.family] = [most]
+    order_instead(cuts)
+
+
+def _add_what_is_owed(decision: Decision) -> None:
+    item, fit = decision.item, decision.fitted
+    if owed := requests.owed_beyond_supply(item, fit):
+        decision.order = decision.order | _sized(fit, requests.feasible_from(fit, decision.order["quantity"] + owed))
+        item.warn("backlog", f"{amount(owed)} units are owed beyond all stock and supply, and are added to the order.")
+
+
+def order_instead(quantities: Mapping[Family, list[float]], owed_included: bool = False) -> None:
+    """Give families smaller orders than their models chose, and price them anew."""
+    asked = []
+    for family, own in quantities.items():
+        if curve := family.curve:
+            (decision,) = family.decisions
+            free = own[0] - owed_included * requests.owed_beyond_supply(decision.item, decision.fitted)
+            decision.order = _sized(decision.fitted, own[0]) | {
+                name: round(float(np.interp(free, curve.quantity, getattr(curve, name))), _SERVICE_DIGITS)
+                for name in ("fill_rate", "in_stock_probability")
+            }
         else:
-            decision.chosen = Candidate((decision,), answer, decision.used.request, decision.used.cost_if_ignored)
+            asked.append((family, family.request.model_copy(update={"evaluate": own})))
+    for (family, _), answer in zip(asked, solve_all([request for _, request in asked]), strict=True):
+        if isinstance(answer, FractileError):
+            for decision in family.decisions:
+                decision.error = decision.item.fault_from(FractileError(answer.code, answer.detail))
+        else:
+            settle(family, answer)
 
 
-def _order_on(curve: OrderCurve, quantity: float, fit: ItemFit) -> Json:
-    """As much of an `Order` as a line needs."""
+def _sized(fit: ItemFit, quantity: float) -> Json:
     pack = fit.terms.get("pack_size")
-    service = {
-        name: round(float(np.interp(quantity, curve.quantity, getattr(curve, name))), _SERVICE_DIGITS)
-        for name in ("fill_rate", "in_stock_probability")
-    }
-    return {"quantity": quantity, "packs": pack and round(quantity / pack), **service}
+    return {"quantity": quantity, "packs": pack and round(quantity / pack)}
 
 
 def _check_proportion(item: StockItem, fit: ItemFit, quantity: float) -> None:

@@ -17,6 +17,7 @@ from fractile.models.shared.explain import amount, percent
 from fractile.order_sheet.catalogue import Catalogue
 from fractile.order_sheet.fit import demand as demands
 from fractile.order_sheet.fit import stock as stocks
+from fractile.order_sheet.fit.links import Tie, ties_of
 from fractile.order_sheet.fit.pairs import Pair, find_pairs, split
 from fractile.order_sheet.fit.parameters import Cycle, ItemFit, Parameter
 from fractile.order_sheet.fit.suppliers import Deliveries
@@ -64,10 +65,13 @@ def chunks_of(catalogue: Catalogue, deliveries: list[Deliveries], options: PlanO
         )
 
 
-def fit_chunk(chunk: Chunk, options: PlanOptions) -> list[ItemFit | SheetError | None]:
-    """Each item's fit, or the fault that leaves it without an order; None for an item that is not to be ordered."""
-    items, linked = chunk.items, {index for pair in chunk.pairs for index in pair[1:]}
-    cycles = [cycle_of(item, chunk.deliveries[at].lead_time, at in linked) for at, item in enumerate(items)]
+def fit_chunk(chunk: Chunk, options: PlanOptions) -> tuple[list[ItemFit | SheetError | None], list[Tie]]:
+    """Each item's fit, or its fault, or None if it is not to be ordered; and the ties between the items."""
+    items = chunk.items
+    cycles = [cycle_of(item, deliveries.lead_time) for item, deliveries in zip(items, chunk.deliveries, strict=True)]
+    ties = ties_of(items, cycles, chunk.pairs)
+    for at in {end for tie in ties if not tie.left_out for end in tie.ends}:
+        cycles[at] = cycles[at]._replace(repeats=False)
     forecasts = {}
     if chunk.forecast is not None:
         rows = chunk.forecast_items
@@ -81,7 +85,7 @@ def fit_chunk(chunk: Chunk, options: PlanOptions) -> list[ItemFit | SheetError |
         except SheetError as fault:
             return fault
 
-    return [None if item.not_ordered else fit(at) for at, item in enumerate(items)]
+    return [None if item.not_ordered else fit(at) for at, item in enumerate(items)], ties
 
 
 def _fit_item(

@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from fractile.estimation.wrong_product import fit_rate
-from fractile.models.model import Json
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.item import Link, StockItem
 
@@ -66,18 +64,3 @@ def split(items: Sequence[StockItem], pairs: Sequence[Pair], size: int) -> Itera
 def _kind(item: StockItem) -> int:
     """A number that is equal for items that need the same models."""
     return 4 * bool(item.substitutes) + 2 * (item.stock_counts is not None) + (item.purchases is not None)
-
-
-def rate_of(model: str, item: StockItem, other: StockItem) -> Json | None:
-    """The rate from one item to the other, as a `PlanParameter`, if anything is known of it."""
-    name, links = COLUMNS[model][1], links_of(model, item)
-    rate: Json = {"name": name, "other_sku": other.sku}
-    stated = {link.sku: link.rate for link in links}.get(other.sku) if links else getattr(item.stated, name)
-    if stated is not None:
-        return {**rate, "source": "stated", "mean": stated, "observations": 0}
-    if model != "wrong_product" or not item.deliveries:
-        return None
-    fitted = fit_rate(item.came_as[other.sku], item.deliveries)
-    item.warnings += fitted.warnings(item.sku, other.sku)
-    figures = {"mean": fitted.estimate, "low": fitted.low, "high": fitted.high, "observations": item.deliveries}
-    return {**rate, "source": "history", **figures}

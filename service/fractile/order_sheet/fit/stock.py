@@ -119,3 +119,20 @@ def by_end_of_cover(doubt: RecordDoubt, cycle: Cycle) -> DistributionSpec:
     if not loss:
         return doubt.offset
     return DistributionSpec("normal", doubt.offset.mean - loss, math.sqrt(doubt.offset.sd**2 + variance))
+
+
+def atoms_of(law: DistributionSpec) -> tuple[Floats, Floats]:
+    """The values of an error and their chances. A smooth one is taken as normal."""
+    if law.values:
+        return np.array(law.values), np.array(law.weights) / sum(law.weights)
+    return law.mean + law.sd * _STEPS, _STEP_CHANCES
+
+
+def sum_of(parts: Sequence[tuple[Floats, Floats]]) -> DistributionSpec:
+    """The sum of independent errors, each given as by `atoms_of`."""
+    total = DistributionSpec("constant", 0.0, 0.0)
+    for values, chances in parts:
+        before, weights = atoms_of(total)
+        sums, which = np.unique(np.add.outer(before, values).ravel(), return_inverse=True)
+        total = DistributionSpec.of_values(sums, np.bincount(which, np.outer(weights, chances).ravel()).astype(float))
+    return total

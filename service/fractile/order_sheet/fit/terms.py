@@ -95,7 +95,7 @@ def is_unpriced(item: StockItem) -> bool:
     return not (any(map(item.terms.get, prices)) or item.stated.order_cost)
 
 
-def cycle_of(item: StockItem, learnt: Fit | None, is_linked: bool) -> Cycle:
+def cycle_of(item: StockItem, learnt: Fit | None) -> Cycle:
     """The item's timing, given the lead time that its supplier's lines show."""
     stated, period = item.stated, item.sales.period if item.sales else None
     if not _has_timing(item):
@@ -115,7 +115,7 @@ def cycle_of(item: StockItem, learnt: Fit | None, is_linked: bool) -> Cycle:
             item.warn("lead_time_assumed", "lead_time_days is not stated and no receipt shows it, so it is taken as 0.")
     review_days, keeps = stated.review_days or DAYS_IN[period or "week"], _keeps(item)
     quoted = lead_time.distribution.mean if quoted is None else quoted
-    return Cycle(review_days, lead_time, quoted, keeps, keeps and not is_linked)
+    return Cycle(review_days, lead_time, quoted, keeps, keeps)
 
 
 def terms_of(item: StockItem, cycle: Cycle, holding_rate: float | None) -> dict[str, float]:

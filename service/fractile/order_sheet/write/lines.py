@@ -1,20 +1,22 @@
 """An item's line on the order sheet."""
 
 import math
+import re
 
+from fractile.errors import Mention, Sentence
 from fractile.models.estimate import warnings_to_json
 from fractile.models.model import Json
 from fractile.models.shared import explain
-from fractile.order_sheet.decide import requests
-from fractile.order_sheet.decide.decision import Decision
+from fractile.order_sheet.decide.decision import Decision, Family
+from fractile.order_sheet.fit.pairs import COLUMNS
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.terms import is_unpriced
 from fractile.order_sheet.messages import error_of, in_sheet_terms
 
 # A difference of two costs below this share of their size is rounding error, and is shown as 0.
 _COST_ROUNDING = 1e-9
-# An error left out draws no warning if it costs less than this share of the one allowed for, and of the whole cost.
-_SLIGHT_SHARE = 0.05
+# A rule names this many of the deliveries to send back, the likeliest.
+_MOST_DELIVERIES_NAMED = 8
 # A model's warnings that hold for nearly every line, and that the manual gives once.
 _TRUE_OF_ALL = ("free_shortage", "pipeline_simplified")
 # A model's warnings that advise on a typed value, and the parameters that they may be about.
@@ -41,39 +43,35 @@ def line_of(decision: Decision, request_id: str) -> Json:
 
 
 def _order(decision: Decision, fit: ItemFit) -> Json:
-    item, candidate, order = decision.item, decision.used, decision.order
-    solution, partner, quantity = candidate.solution, decision.partner_in(candidate), order["quantity"]
-    if owed := requests.owed_beyond_supply(item, fit):
-        quantity = requests.feasible_from(fit, quantity + owed)
-        item.warn(
-            "backlog", f"{explain.amount(owed)} units are owed beyond all stock and supply, and are added to the order."
-        )
-    cost = _own_cost(decision, solution, order) if partner else solution["expected_cost"]
-    if plain := decision.newsvendor:
-        plain_quantity, extra = plain.solution["orders"][0]["quantity"], cost - plain.solution["expected_cost"]
+    item, family, order = decision.item, decision.family, decision.order
+    solution, quantity, (partner, rates) = family.solution, order["quantity"], _links(decision)
+    cost = _own_cost(decision) if partner else solution["expected_cost"]
+    if plain := decision.plain:
+        plain_quantity, extra = plain["orders"][0]["quantity"], cost - plain["expected_cost"]
     else:
         baseline = solution.get("baseline", {})
         plain_quantity, extra = baseline.get("quantities", [None])[0], baseline.get("cost_of_errors")
     pack, price = item.terms.get("pack_size"), item.terms.get("unit_cost")
     levels = _levels(fit, solution.get("policy", {}))
+    switches = any(tie.model == "substitution" for tie in family.ties)
     line = {
         "quantity": quantity,
-        "packs": pack and (_rounded(quantity / pack, 0) if owed else order.get("packs")),
+        "packs": pack and order.get("packs"),
         "order_value": None if price is None else _rounded(quantity * price, 0),
         **levels,
         "explanation": " ".join([_verdict(fit, quantity, levels), *fit.reasons]),
         "model": solution["model"],
-        "paired_with": partner and partner.item.sku,
+        "paired_with": partner,
         "expected_cost": _rounded(cost, cost),
         "fill_rate": order["fill_rate"],
         "in_stock_probability": order["in_stock_probability"],
-        "cost_of_errors": None if solution["model"] == "substitution" else extra and _rounded(extra, cost),
+        "cost_of_errors": None if switches else extra and _rounded(extra, cost),
         "plain_quantity": plain_quantity,
-        "cost_if_ignored": decision.chosen and _rounded(candidate.cost_if_ignored, cost),
-        "recourse_rule": _recourse_rule(solution),
-        "parameters": [*(parameter.to_json() for parameter in fit.shown), *decision.rates],
+        "cost_if_ignored": family.cost_if_ignored and _rounded(family.cost_if_ignored, cost),
+        "recourse_rule": _recourse_rule(family),
+        "parameters": [*(parameter.to_json() for parameter in fit.shown), *rates],
         "left_out": decision.left_out,
-        "warnings": _warnings(decision, fit, quantity),
+        "warnings": _warnings(decision, fit),
     }
     return line | dict.fromkeys(_MONEY) if fit.cycle.keeps and is_unpriced(item) else line
 
@@ -103,8 +101,26 @@ def _verdict(fit: ItemFit, quantity: float, levels: Json) -> str:
     return f"{verdict}, for the next {'day' if days == 1 else f'{round(days, 1):g} days'}." if days else f"{verdict}."
 
 
-def _own_cost(decision: Decision, solution: Json, order: Json) -> float:
-    """This product's part of a pair's cost, at its real prices. The two parts sum to the whole."""
+def _links(decision: Decision) -> tuple[str | None, list[Json]]:
+    """The item that it is most strongly linked with, and its rates towards all. A rate not known draws a warning."""
+    family, others, rates = decision.family, [], []
+    at = family.decisions.index(decision)
+    for tie in (each for each in family.ties if at in each.ends):
+        side = tie.ends.index(at)
+        others.append(family.decisions[tie.ends[1 - side]].item.sku)
+        if rate := tie.rates[side]:
+            rates.append(rate)
+        else:
+            detail = f"Its {COLUMNS[tie.model][1]} towards {others[-1]} is not known, and is taken as 0."
+            decision.item.warn("rate_assumed", detail)
+    return next(iter(others), None), rates
+
+
+def _own_cost(decision: Decision) -> float:
+    """This product's part of its family's cost. The parts sum to the whole."""
+    order, solution = decision.order, decision.family.solution
+    if "expected_cost" in order:
+        return float(order["expected_cost"])
     unsold = order["expected_leftover"] - order["safety_stock"]
     amounts = {
         "unit_cost": order["expected_received"],
@@ -113,39 +129,42 @@ def _own_cost(decision: Decision, solution: Json, order: Json) -> float:
         "shortage_cost": order["expected_unmet"],
         "selling_price": unsold,
     }
-    own = sum(decision.product.get(price, 0.0) * amount for price, amount in amounts.items())
+    own = sum(decision.fitted.terms.get(price, 0.0) * amount for price, amount in amounts.items())
     return own + solution["cost_breakdown"]["recourse"] / 2
 
 
-def _warnings(decision: Decision, fit: ItemFit, quantity: float) -> list[Json]:
-    item, candidate = decision.item, decision.used
+def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
+    item, family = decision.item, decision.family
     warnings = warnings_to_json(dict.fromkeys(item.warnings))
     # The item has an order, so any fault lies in a history that was not needed: the items file states the value.
     for fault in item.faults.values():
         warnings.append({"code": "history_not_used", "detail": error_of(fault).detail})
-    skus = [each.item.sku for each in candidate.decisions]
-    for warning in candidate.solution["warnings"]:
+    skus, own = [each.item.sku for each in family.decisions], list(family.solution["warnings"])
+    if decision.plain and (family.solution["model"] == "combined" or (family.ties and fit.target)):
+        # That model does not solve again without packs and minimums, so their cost is told for the plain order.
+        for warning in decision.plain["warnings"]:
+            if warning["code"] == "costly_order_limit":
+                own.append(
+                    {**warning, "detail": f"For this item alone: {in_sheet_terms(warning['detail'], [item.sku])}"}
+                )
+    for warning in own:
         if _is_of_use(warning, decision, fit):
             warnings.append({"code": warning["code"], "detail": in_sheet_terms(warning["detail"], skus)})
-    if decision.newsvendor and candidate.solution["status"] == "evaluated" and len(skus) > 1:
-        # A pair is not solved again without its minimums and packs, so their cost is told for the item alone.
-        for warning in decision.newsvendor.solution["warnings"]:
-            is_told = warning["code"] == "costly_order_limit" or (
-                warning["code"] == "zero_by_order_limit" and not quantity
-            )
-            if is_told and _is_of_use(warning, decision, fit):
-                detail = in_sheet_terms(warning["detail"], [item.sku])
-                warnings.append({**warning, "detail": f"For this item alone: {detail}"})
-    slight = _SLIGHT_SHARE * min(candidate.cost_if_ignored, abs(candidate.solution["expected_cost"]))
-    if left_out := [entry for entry in decision.left_out if entry.get("cost_if_ignored", math.inf) >= slight]:
-        models = ", ".join(dict.fromkeys(entry["model"] for entry in left_out))
+    if decision.left_out:
+        models = ", ".join(dict.fromkeys(entry["model"] for entry in decision.left_out))
         warnings.append({"code": "errors_left_out", "detail": f"The order does not allow for: {models}."})
     return warnings
 
 
 def _is_of_use(warning: Json, decision: Decision, fit: ItemFit) -> bool:
     """Whether a model's warning is about something that the buyer wrote, or can change."""
-    code = warning["code"]
+    code, detail, family = warning["code"], warning["detail"], decision.family
+    if family.decisions[2:] and isinstance(detail, Sentence):
+        about = set(
+            re.findall(r"/products/(\d+)", str([each.pointer for each in detail.parts if isinstance(each, Mention)]))
+        )
+        if about and str(family.decisions.index(decision)) not in about:
+            return False
     if code in _ABOUT_TYPED:
         typed = [each.name.partition("_")[0] for each in fit.shown if each.source != "history"]
         named = [stem for stem in _ABOUT_TYPED[code] if stem in warning["detail"]] or _ABOUT_TYPED[code][-3:]
@@ -154,7 +173,7 @@ def _is_of_use(warning: Json, decision: Decision, fit: ItemFit) -> bool:
         # That half a unit would be cheaper is no news.
         return any(
             each.item.terms.get("pack_size", 1) != 1 or each.item.terms.get("min_order", 0) > 1
-            for each in decision.used.decisions
+            for each in family.decisions
         )
     # An item master lists a selling price whether or not customers wait.
     return code not in _TRUE_OF_ALL and not (code == "no_effect" and fit.cycle.repeats)
@@ -164,7 +183,19 @@ def _rounded(amount: float, scale: float) -> float:
     return 0.0 if abs(amount) <= _COST_ROUNDING * abs(scale) else float(f"{amount:.10g}")
 
 
-def _recourse_rule(solution: Json) -> str | None:
-    if "recourse" in solution:
-        return explain.recourse_sentence(solution)
-    return "Keep whatever arrives, since no recourse_cost is stated." if "outcomes" in solution else None
+def _recourse_rule(family: Family) -> str | None:
+    if "recourse" in family.solution:
+        return explain.recourse_sentence(family.solution)
+    if "corrections" not in family.solution:
+        is_confused = any(tie.model == "wrong_product" for tie in family.ties)
+        return "Keep whatever arrives, since no recourse_cost is stated." if is_confused else None
+    cases = [
+        "only " * (len(lines := each["wrong_lines"]) == 1)
+        + " and ".join(f"{line['ordered_sku']} comes as {line['received_sku']}" for line in lines)
+        for each in family.solution["corrections"]
+    ]
+    if not cases:
+        return "Keep whatever arrives, since a correction would not repay its fee."
+    rarer = len(cases[_MOST_DELIVERIES_NAMED:])
+    rest = f". {rarer:,} rarer wrong deliveries repay the fee too" if rarer else ", and keep it otherwise"
+    return f"Send a delivery back if {', or if '.join(cases[:_MOST_DELIVERIES_NAMED])}{rest}."

@@ -35,21 +35,31 @@ def test_a_line_is_the_newsvendors_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("yield_sd", "shelf_sd", "model"), [(0.2, 0.02, "random_yield"), (0.02, 0.2, "record_inaccuracy")]
+    ("column", "field", "model"),
+    [("yield_sd", "yield_factor", "random_yield"), ("physical_factor_sd", "physical_factor", "record_inaccuracy")],
 )
-def test_the_costliest_error_sets_the_order_and_the_other_is_named(yield_sd, shelf_sd, model):
-    (line,) = plan(items({"yield_sd": yield_sd, "physical_factor_sd": shelf_sd}))["lines"]
-    field = "yield_factor" if model == "random_yield" else "physical_factor"
+def test_one_kind_of_error_keeps_its_model(column, field, model):
+    (line,) = plan(items({column: 0.2}))["lines"]
     direct = solved(model, product=PRODUCT, **{field: {"type": "normal", "mean": 1, "sd": 0.2}})
     assert (line["model"], line["quantity"]) == (model, direct["orders"][0]["quantity"])
     assert line["cost_of_errors"] == pytest.approx(direct["baseline"]["cost_of_errors"])
-    (other,) = line["left_out"]
-    assert other["model"] != model
-    assert other["cost_if_ignored"] < line["cost_if_ignored"]
 
 
-def test_a_sure_shortfall_outweighs_a_small_noise_though_it_costs_nothing_once_allowed_for():
-    assert plan(items({"yield_mean": 0.6, "physical_factor_sd": 0.03}))["lines"][0]["model"] == "random_yield"
+@pytest.mark.parametrize(
+    ("own", "quantity", "left_out"),
+    [
+        ({"yield_mean": 0.6, "physical_factor_mean": 0.8}, (100 / 0.8 - 5) / 0.6, []),
+        ({"yield_mean": 0.6, "physical_offset_mean": -3}, 98 / 0.6, []),
+        ({"yield_mean": 0.6, "physical_offset_mean": -30}, 125 / 0.6, []),
+        ({"yield_mean": 0.6, "physical_offset_mean": 9, "on_hand": 0}, 91 / 0.6, []),
+        ({"yield_offset_mean": -20, "physical_offset_mean": -3}, 98 * 115 / 95, ["random_yield"]),
+        ({"yield_mean": 0.6, "record_offset_mean": 4}, 95 / 0.6, ["record_inaccuracy"]),
+    ],
+)
+def test_several_sure_errors_are_all_made_up_for(own, quantity, left_out):
+    (line,) = plan(items({"demand_sd": 0, **own}))["lines"]
+    assert (line["model"], line["quantity"]) == ("combined", pytest.approx(quantity, rel=1e-4))
+    assert [entry["model"] for entry in line["left_out"]] == left_out
 
 
 @pytest.mark.parametrize(
@@ -67,11 +77,24 @@ def test_the_lines_of_a_pair_add_up_to_its_solution(model, link, rate, fee):
     assert ("if only A is wrong or if only B is wrong" in lines[0].get("recourse_rule", "")) == bool(fee)
 
 
-def test_an_item_joins_only_its_costliest_pair():
-    links = [{}, {"confused_with": "A", "error_probability": 0.01}, {"confused_with": "A", "error_probability": 0.2}]
-    first, second, third = plan(items(*links))["lines"]
-    assert (first["paired_with"], third["paired_with"], second["model"]) == ("C", "A", "newsvendor")
-    assert second["left_out"][0]["other_sku"] == "A"
+def test_the_lines_of_a_family_are_its_combined_solution():
+    first = {"confused_with": "B; C", "error_probability": "0.05; 0.2", "recourse_cost": 30}
+    lines = plan(items(first, {"substitute": "C", "substitution_rate": 0.4}, {"yield_mean": 0.9}))["lines"]
+    products = [{**PRODUCT, "sku": sku} for sku in "ABC"]
+    products[2]["yield_factor"] = {"type": "constant", "value": 0.9}
+    direct = solved(
+        "combined",
+        products=products,
+        mix_ups=[
+            {"ordered_sku": "A", "received_sku": sku, "error_probability": p} for sku, p in (("B", 0.05), ("C", 0.2))
+        ],
+        substitutions=[{"wanted_sku": "B", "taken_sku": "C", "substitution_rate": 0.4}],
+        recourse_cost=30,
+    )
+    for line, order in zip(lines, direct["orders"], strict=True):
+        assert (line["quantity"], line["expected_cost"]) == pytest.approx((order["quantity"], order["expected_cost"]))
+    assert [(line["paired_with"], line["left_out"]) for line in lines] == [("C", []), ("A", []), ("A", [])]
+    assert "if only A comes as C, or if only A comes as B" in lines[0]["recourse_rule"]
 
 
 def test_a_pair_meets_its_targets_at_nearly_the_cost_found_by_brute_force():

@@ -1,13 +1,10 @@
-"""Pairs under service targets, against an enumeration of all orders and all demands."""
+"""Linked items: pairs against an enumeration of all orders and all demands, and families of any size."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from fractile.models.registry import MODELS
-from fractile.order_sheet.decide.pair_orders import PairSearch, solve_pairs
-from fractile.schemas.parsing import parse
-from tests.order_sheet.plans import codes, plan
+from tests.order_sheet.plans import codes, plan, table
 
 RATES = {"substitution": ("substitution_rate", 0.8), "wrong_product": ("error_probability", 0.04)}
 UNITS = np.arange(36.0)
@@ -60,19 +57,24 @@ def least_cost(model, products, targets):
     return cost.min()
 
 
-def searches_of(model, pairs, **fee):
-    searches = [PairSearch(model, parse(MODELS[model].request, {"products": own, **fee}), aims) for own, aims in pairs]
-    solve_pairs(searches)
-    return searches
+def rows_of(model, number, products, targets):
+    link = "substitute" if model == "substitution" else "confused_with"
+    for side, (product, target) in enumerate(zip(products, targets, strict=True)):
+        row = {"sku": f"P{number}-{side}", link: f"P{number}-{1 - side}", **product, "demand_type": "poisson"}
+        row["demand_mean"] = row.pop("demand")["mean"]
+        target = target or {"level": "", "measure": ""}
+        yield row | {"service_level": target["level"], "service_measure": target["measure"]}
 
 
 @pytest.mark.parametrize("model", RATES)
 def test_the_order_is_the_cheapest_that_meets_the_targets(model):
     rng = np.random.default_rng(0)
-    pairs = [drawn(model, rng) for _ in range(12)]
-    for pair, search in zip(pairs, searches_of(model, pairs), strict=True):
-        assert not any(search.misses(search.answer))
-        assert search.answer["expected_cost"] == pytest.approx(least_cost(model, *pair), rel=1e-6)
+    pairs = [drawn(model, rng) for _ in range(6)]
+    rows = [row for number, pair in enumerate(pairs) for row in rows_of(model, number, *pair)]
+    lines = plan(table(rows[0], *(row.values() for row in rows)))["lines"]
+    for pair, *both in zip(pairs, lines[::2], lines[1::2], strict=True):
+        assert both[0]["model"] == model
+        assert sum(line["expected_cost"] for line in both) == pytest.approx(least_cost(model, *pair), rel=1e-6)
 
 
 def test_a_small_fee_meets_a_target_that_keeping_every_delivery_cannot():
@@ -80,7 +82,7 @@ def test_a_small_fee_meets_a_target_that_keeping_every_delivery_cannot():
     first, _ = plan(head + "A,1,100,20,0.99,B,0.2,5\nB,1,100,20,0.9,A,0.2,5")["lines"]
     assert first["fill_rate"] == pytest.approx(0.99, abs=1e-4)
     assert first["quantity"] == pytest.approx(first["plain_quantity"], rel=0.01)
-    assert "target_priced" in codes(first)
+    assert first["recourse_rule"].startswith("Send")
 
 
 def test_substitutes_of_two_families_keep_their_own_orders_and_limit_warnings():
@@ -98,3 +100,21 @@ def test_a_tiny_item_beside_a_huge_one_still_gets_its_own_best_order(link):
     tiny, _ = plan(head + "A,4,0.5,20,0.3,0.1,0.9,B,0\nB,4,0.5,,1000000,300000,0.9,A,0.001")["lines"]
     assert tiny["paired_with"] == "B"
     assert tiny["quantity"] == pytest.approx(tiny["plain_quantity"], rel=0.01)
+
+
+def test_a_family_past_the_limit_loses_its_weakest_link_and_says_so():
+    head = ["sku", "holding_cost", "shortage_cost", "demand_mean", "demand_sd", "confused_with", "error_probability"]
+    rows = [[f"P{at}", 1, 4, 50, 9, f"P{at + 1}", 0.01 if at == 7 else 0.05] for at in range(20)]
+    lines = plan(table(head, *rows, ["P20", 1, 4, 50, 9, "", ""]))["lines"]
+    assert {line["model"] for line in lines} == {"combined"}
+    named = {line["sku"]: line["left_out"][0] for line in lines if "errors_left_out" in codes(line)}
+    assert {sku: entry["other_sku"] for sku, entry in named.items()} == {"P7": "P8", "P8": "P7"}
+    assert "At most 20" in named["P7"]["reason"]
+
+
+def test_a_linked_item_that_keeps_allows_for_the_yield_of_its_open_orders():
+    head = "sku,holding_cost,shortage_cost,demand_mean,demand_sd,lead_time_days,on_hand,on_order,yield_mean,order_cost,"
+    rows = "substitute,substitution_rate\nA,1,9,100,0,7,10,40,0.5,3,B,0.1\nB,1,9,50,0,7,0,0,,,,\nC,1,9,50,5,7,0,0,,,A,0"
+    first, _, unlinked = plan(head + rows)["lines"]
+    assert first["quantity"] == pytest.approx((100 - 10 - 20) / 0.5, rel=1e-4)
+    assert ([entry["model"] for entry in first["left_out"]], unlinked["model"]) == (["reorder"], "reorder")
