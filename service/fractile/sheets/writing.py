@@ -10,7 +10,8 @@ import xlsxwriter
 Value = str | float | None
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_WIDEST = 60
+# In characters. Longer text wraps.
+_WIDEST = 70
 
 
 class Sheet(NamedTuple):
@@ -43,10 +44,12 @@ def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         # The quote prefix keeps a cell text even after someone edits it.
-        bold, text = book.add_format({"bold": True, "bottom": 1}), book.add_format({"quote_prefix": True})
+        text = book.add_format({"quote_prefix": True, "text_wrap": True, "valign": "top"})
+        bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#EEF1F5"})
         for name, headings, rows, formats in sheets:
             page = book.add_worksheet(name)
-            styles = [book.add_format({"num_format": code}) for code in formats or ["General"] * len(headings)]
+            codes = formats or ["General"] * len(headings)
+            styles = [book.add_format({"num_format": code, "valign": "top"}) for code in codes]
             for column, heading in enumerate(headings):
                 page.write_string(0, column, heading, bold)
                 lengths = [len(cell) for row in rows[:1000] if isinstance(cell := row[column], str)]
@@ -58,6 +61,8 @@ def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
                             page.write_string(number, column, value, text)
                     elif value is not None:
                         page.write_number(number, column, value, styles[column])
+            page.set_landscape()
+            page.repeat_rows(0)
             page.freeze_panes(1, 1)
             page.autofilter(0, 0, len(rows), len(headings) - 1)
     return buffer.getvalue()
