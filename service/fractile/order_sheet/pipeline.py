@@ -22,6 +22,7 @@ from fractile.order_sheet.read.export_file import ExportFile, TableReader
 from fractile.order_sheet.read.exports import read_exports
 from fractile.order_sheet.write.formats import render
 from fractile.order_sheet.write.lines import line_of
+from fractile.order_sheet.write.summary import annotate, summarise
 from fractile.schemas.parsing import suggest
 from fractile.schemas.plan_options import FILE_ROLES, PlanFormat, PlanOptions, setting_for
 from fractile.sheets.finding import SourceFile
@@ -107,13 +108,15 @@ def _fit_and_decide(options: PlanOptions, request_id: str, packed: bytes) -> byt
     chunk: Chunk = pickle.loads(packed)
     fits, ties = fit_chunk(chunk, options)
     lines = [line_of(decision, request_id) for decision in decide_orders(chunk.items, fits, ties)]
+    annotate(lines, chunk, fits, options)
     return pickle.dumps(dict(zip(chunk.positions, lines, strict=True)))
 
 
 def _write(file_reports: bytes, format: PlanFormat, solved: list[bytes]) -> OrderSheet:
     by_position = {position: line for chunk in solved for position, line in pickle.loads(chunk).items()}
     lines = [by_position[position] for position in range(len(by_position))]
-    files, file_warnings, _suppliers = pickle.loads(file_reports)
+    files, file_warnings, suppliers = pickle.loads(file_reports)
     failed, warnings = sum("error" in line for line in lines), warnings_to_json(file_warnings)
     reply = {"planned": len(lines) - failed, "failed": failed, "lines": lines, "files": files, "warnings": warnings}
+    reply |= summarise(lines, suppliers)
     return OrderSheet(render(reply, format), len(lines) - failed, failed, files, warnings)
