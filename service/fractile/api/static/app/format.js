@@ -9,14 +9,18 @@ function formatter(options) {
 }
 
 export const quantity = formatter({ maximumFractionDigits: 3 });
-export const rough = formatter({ maximumFractionDigits: 1 });
-export const whole = formatter({ maximumFractionDigits: 0 });
+export const rough = formatter({
+  maximumFractionDigits: 1,
+  maximumSignificantDigits: 2,
+  roundingPriority: "morePrecision",
+});
+export const tenths = formatter({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 export const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
-const percentage = formatter({ style: "percent", minimumFractionDigits: 1 });
+export const percent = formatter({ style: "percent", minimumFractionDigits: 1 });
 
-/** A chance that is short of certain is never rounded up to 100%. */
-export const percent = (value) => percentage(value > 0.999 && value < 1 ? 0.999 : value);
+/** A forecast of service is never shown as certain. */
+export const outlook = (value) => (value > 0.999 ? ">99.9%" : percent(value));
 export const counted = (count, noun) => `${quantity(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const sum = (rows, valueOf) => rows.reduce((total, row) => total + (valueOf(row) ?? 0), 0);

@@ -3,7 +3,7 @@
 import { advice } from "./advice.js";
 import { salesChart } from "./chart.js";
 import { byId, figures, fill, html } from "./dom.js";
-import { counted, money, percent, quantity, rough } from "./format.js";
+import { counted, money, outlook, percent, quantity, rough } from "./format.js";
 import { showFile } from "./reading.js";
 import { fieldName } from "./words.js";
 
@@ -66,12 +66,12 @@ function order(line) {
   const cut = line.wanted_quantity != null && `cut from ${quantity(line.wanted_quantity)} by the budget`;
   const levels =
     line.reorder_point != null && `min\u00a0${rough(line.reorder_point)}, max\u00a0${rough(line.order_up_to)}`;
-  const inStock = line.in_stock_probability != null && `${percent(line.in_stock_probability)} chance of no stock-out`;
+  const inStock = line.in_stock_probability != null && `${outlook(line.in_stock_probability)} chance of no stock-out`;
   return figures([
     ["Order", quantity(line.quantity), cut || (line.packs > 0 && counted(line.packs, "pack"))],
     ["Value", money(line.order_value)],
     ["Stock position", rough(line.position), levels],
-    ["Fill rate", percent(line.fill_rate), inStock],
+    ["Fill rate", outlook(line.fill_rate), inStock],
   ]);
 }
 

@@ -2,7 +2,7 @@
 
 import { sparkline } from "./chart.js";
 import { announce, button, byId, fill, html, optionsOf } from "./dom.js";
-import { counted, money, percent, quantity, rough, sum } from "./format.js";
+import { counted, money, outlook, quantity, rough, sum } from "./format.js";
 import { openLine } from "./line.js";
 import { Table, compareText } from "./table.js";
 import { showTab } from "./tabs.js";
@@ -40,7 +40,7 @@ const COLUMNS = [
     title: "Fill rate",
     about: "The share of demand that is served",
     value: (line) => line.fill_rate,
-    format: percent,
+    format: outlook,
     minor: true,
   },
 ];

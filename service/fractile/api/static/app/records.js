@@ -1,7 +1,7 @@
 // What the history shows: each supplier's record, and the stock records that are worth a count.
 
 import { button, byId, fill, html } from "./dom.js";
-import { day, money, percent, quantity, rough, whole } from "./format.js";
+import { day, money, percent, quantity, tenths } from "./format.js";
 import { narrowOrders } from "./orders.js";
 import { Table } from "./table.js";
 
@@ -29,8 +29,8 @@ const SUPPLIERS = [
   figure("Complete", "complete_rate", percent, true),
   figure("On time", "on_time_rate", percent, true),
   figure("Right item", "right_product_rate", percent, true),
-  figure("Lead days", "lead_time_days", rough, true),
-  { ...figure("Errors, a year", "yearly_cost_of_errors", whole), kind: "strong" },
+  figure("Lead days", "lead_time_days", tenths, true),
+  { ...figure("Errors cost/year", "yearly_cost_of_errors", money), kind: "strong" },
 ];
 
 const COUNTS = [
@@ -46,7 +46,7 @@ const COUNTS = [
     ],
   },
   figure("Last count", "last_count", day),
-  { ...figure("Doubt, a year", "yearly_cost_of_doubt", whole), kind: "strong" },
+  { ...figure("Doubt costs/year", "yearly_cost_of_doubt", money), kind: "strong" },
 ];
 
 export function showRecords({ suppliers = [], count_first: counts = [] }) {

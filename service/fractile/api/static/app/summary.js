@@ -2,7 +2,7 @@
 
 import { button, byId, figures, fill, html } from "./dom.js";
 import { unusedNames } from "./exports.js";
-import { counted, day, money, quantity, sum, whole } from "./format.js";
+import { counted, day, money, quantity, sum } from "./format.js";
 import { doubtOf, isOrdered, narrowOrders } from "./orders.js";
 import { showTab } from "./tabs.js";
 
@@ -34,7 +34,11 @@ export function showSummary({ lines, failed, files, warnings, suppliers = [], bu
       budget.lines_cut ? `${counted(budget.lines_cut, "line")} cut to fit` : "Every line fits",
       budget.lines_cut > 0 && "doubt",
     ],
-    costed.length > 0 && ["Suppliers' errors cost", whole(sum(costed, (each) => each.yearly_cost_of_errors)), "a year"],
+    costed.length > 0 && [
+      "Suppliers' errors cost",
+      money(sum(costed, (each) => each.yearly_cost_of_errors)),
+      "a year, estimated",
+    ],
   ];
   const review = () => {
     showTab("reading");
