@@ -14,11 +14,11 @@ const SOURCES = {
   history: "From the history.",
 };
 const SHARES = /_factor$|_probability$|_rate$/;
-let open = { lines: [], at: 0, onClose: null };
+let open = null;
 
-/** Opens one of `lines`, with its neighbours a key away. `onClose` gets the last one seen. */
-export function openLine(lines, at, onClose) {
-  open = { lines, at, onClose };
+/** Opens one of `lines`, with its neighbours a key away. `onShow` gets each one seen, and `onClose` the last. */
+export function openLine(lines, at, { onShow, onClose }) {
+  open = { lines, at, onShow, onClose };
   dialog.showModal();
   dialog.scrollTop = 0;
   step(0);
@@ -28,6 +28,7 @@ function step(by) {
   const line = open.lines[open.at + by];
   if (!line) return;
   open.at += by;
+  open.onShow(line);
   byId("line-title").textContent = line.description ?? line.sku;
   byId("line-about").textContent = [line.sku, line.location, line.supplier].filter(Boolean).join(" · ");
   byId("line-previous").setAttribute("aria-disabled", open.at === 0);

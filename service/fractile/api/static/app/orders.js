@@ -51,8 +51,7 @@ const table = new Table(byId("order-table"), {
   columns: COLUMNS,
   empty: "No lines match. Try another search, or show all items.",
   rowClass: (line) => [null, "doubt", "fault"][doubtOf(line)],
-  onRowClick: (line) =>
-    openLine(table.rows, table.rows.indexOf(line), (last) => table.reveal(last)?.querySelector("button").focus()),
+  onRowClick: (line) => openLine(table.rows, table.rows.indexOf(line), { onShow: markLine, onClose: returnToLine }),
 });
 let lines = [];
 let searched = new Map();
@@ -110,6 +109,20 @@ function filter() {
 
 for (const control of [search, view, supplier, grouped]) {
   control.addEventListener("input", () => announce(`${counted(filter(), "line")} shown.`));
+}
+
+const unmark = () => byId("order-table").querySelector(".current")?.classList.remove("current");
+
+function markLine(line) {
+  unmark();
+  const row = table.reveal(line);
+  row?.classList.add("current");
+  row?.scrollIntoView({ block: "nearest" });
+}
+
+function returnToLine(line) {
+  unmark();
+  table.reveal(line)?.querySelector("button").focus();
 }
 
 function groupHeading(name, own) {
