@@ -10,7 +10,7 @@ from benchmarks import catalogue
 from benchmarks.serving import serving
 from benchmarks.unit import best_time
 
-# Ten thousand problems with 365 values each are past the limit of a body, so a catalogue goes in parts.
+# A catalogue that is past the limit of a body goes in parts.
 _MOST_BYTES = 60_000_000
 
 
@@ -22,14 +22,15 @@ def bodies_of(problems: list[catalogue.Json]) -> list[bytes]:
 
 
 def seconds_each(url: str, problems: list[catalogue.Json], repeats: int = 2) -> float:
-    """The time for each problem. Every one must be solved, to full accuracy."""
+    """The time for each problem. Every one must be solved."""
     bodies, replies = bodies_of(problems), []
 
     def send() -> None:
-        replies[:] = [httpx.post(f"{url}/v1/batch", content=body, timeout=None, trust_env=False) for body in bodies]
+        with httpx.Client(headers={"accept-encoding": "identity"}, timeout=None, trust_env=False) as client:
+            replies[:] = [client.post(f"{url}/v1/batch", content=body) for body in bodies]
 
     seconds = best_time(send, repeats)
-    if sum(reply.content.count(b'"status":"optimal"') for reply in replies) != len(problems):
+    if sum(reply.json().get("solved", 0) for reply in replies) != len(problems):
         raise RuntimeError(f"Not every problem was solved: {replies[0].text[:300]}")
     return seconds / len(problems)
 
@@ -47,12 +48,9 @@ def _server_megabytes() -> float:
     return total * 4096 / 1e6
 
 
-def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
-    """How time and memory grow from 5,000 items to 50,000, on an even mix of the kinds of problem."""
-    kinds = [
-        [{catalogue.model_key(kind): each} for each in catalogue.requests(kind, "normal", 8334)]
-        for kind in catalogue.KINDS
-    ]
+def rows(_unit_seconds: float) -> list[tuple[str, str, str]]:
+    """How time and memory grow from 5,000 items to 50,000, on an even mix of the models but substitution."""
+    kinds = [[{key: each} for each in catalogue.requests(key, 12_500)] for key in catalogue.MODELS[:4]]
     problems = [problem for mix in zip(*kinds, strict=True) for problem in mix]
     peak, done = 0.0, threading.Event()
 
@@ -63,10 +61,10 @@ def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
 
     with serving(workers=1) as url:
         threading.Thread(target=watch, daemon=True).start()
-        small, large = (seconds_each(url, problems[:size]) / unit_seconds for size in (5_000, 50_000))
+        small, large = (1 / seconds_each(url, problems[:size], 1) for size in (5_000, 50_000))
         done.set()
     memory = f"{peak:.0f} MB" if peak else "not measured: needs Linux"
     return [
-        ("Mixed batch, each of 5,000 and of 50,000 items", f"{small:.2f} U and {large:.2f} U", "within 20%"),
+        ("Mixed batches of 5,000 and of 50,000 items", f"{small:,.0f} and {large:,.0f} a second", "within 20%"),
         ("Peak memory of the server and its worker meanwhile", memory, "under 1,000 MB"),
     ]

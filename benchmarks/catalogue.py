@@ -1,4 +1,4 @@
-"""Seeded catalogues of problems, each with its own parameters."""
+"""Seeded catalogues of single-period problems as buyers send them: with packs, minimums, fees and sparse demand."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,61 +8,73 @@ import numpy as np
 Json = dict[str, Any]
 
 
-def _product(rng: np.random.Generator, variant: str) -> Json:
-    mean, unit_cost = rng.uniform(50, 500), rng.uniform(1, 5)
-    sd = mean * rng.uniform(0.1, 0.3)
-    demand: Json = {"type": "gamma" if variant == "gamma" else "normal", "mean": mean, "sd": sd}
-    if variant == "empirical":
-        # Not rounded, since equal values would merge and make the problem smaller.
-        demand = {"type": "empirical", "values": np.maximum(rng.normal(mean, sd, 365), 0).tolist()}
-    elif variant == "poisson":
-        demand = {"type": "poisson", "mean": mean / 10}
-    product = {
-        "demand": demand,
-        "on_hand": rng.uniform(0, 0.5) * mean,
+def _demand(rng: np.random.Generator, mean: float) -> Json:
+    if mean < 10:
+        sparse = {"type": "negative_binomial", "mean": mean, "sd": (mean * rng.uniform(1.5, 4)) ** 0.5}
+        return sparse if rng.random() < 0.5 else {"type": "poisson", "mean": mean}
+    if rng.random() < 0.2:
+        return {"type": "empirical", "values": rng.poisson(rng.gamma(6, mean / 6, 52)).tolist()}
+    return {"type": str(rng.choice(["normal", "gamma"])), "mean": mean, "sd": mean * rng.uniform(0.1, 0.3)}
+
+
+def _size(rng: np.random.Generator) -> float:
+    """A mean demand from 0.5 to 500, even on a logarithmic scale."""
+    return 0.5 * 1000 ** rng.random()
+
+
+def _product(rng: np.random.Generator, mean: float) -> Json:
+    unit_cost = rng.uniform(1, 5)
+    return {
+        "demand": _demand(rng, mean),
+        "on_hand": round(rng.uniform(0, 0.5) * mean),
         "unit_cost": unit_cost,
         "selling_price": unit_cost * rng.uniform(1.5, 3),
         "salvage_value": unit_cost * rng.uniform(0, 0.8),
         "holding_cost": rng.uniform(0.1, 1),
         "shortage_cost": rng.uniform(0, 5),
+        "pack_size": int(rng.choice([0, 1, 1, 6, 12, 24])) or None,
+        "min_order": round(mean * rng.uniform(0.5, 2)) if rng.random() < 0.3 else 0,
     }
-    return product | {"pack_size": float(rng.choice([1, 6, 12, 24]))} if variant == "packs" else product
 
 
 def _factor(rng: np.random.Generator, low: float) -> Json:
     return {"type": "normal", "mean": rng.uniform(low, 1), "sd": rng.uniform(0.02, 0.1)}
 
 
-def _pair(rng: np.random.Generator, variant: str, field: str, low: float, high: float) -> Json:
-    return {"products": [_product(rng, variant) | {field: rng.uniform(low, high)} for _ in range(2)]}
+def _pair(rng: np.random.Generator, mean: float, field: str, rates: list[float]) -> list[Json]:
+    return [_product(rng, mean * rng.uniform(0.6, 1.5)) | {field: rng.choice(rates)} for _ in range(2)]
 
 
-_REQUESTS: dict[str, Callable[[np.random.Generator, str], Json]] = {
-    "newsvendor": lambda rng, variant: {"product": _product(rng, variant)},
-    "wrong_product": lambda rng, variant: _pair(rng, variant, "error_probability", 0.01, 0.3),
-    "recourse": lambda rng, variant: (
-        _pair(rng, variant, "error_probability", 0.01, 0.3) | {"recourse_cost": rng.uniform(100, 3000)}
-    ),
-    "random_yield": lambda rng, variant: {"product": _product(rng, variant), "yield_factor": _factor(rng, 0.8)},
-    "record_inaccuracy": lambda rng, variant: {
-        "product": _product(rng, variant),
+def _wrong_product(rng: np.random.Generator, mean: float) -> Json:
+    fee = mean * rng.uniform(0.5, 8) if rng.random() < 0.5 else None
+    return {"products": _pair(rng, mean, "error_probability", [0.01, 0.03, 0.1, 0.2]), "recourse_cost": fee}
+
+
+def _substitution(rng: np.random.Generator, mean: float) -> Json:
+    products = _pair(rng, mean, "substitution_rate", [0.1, 0.3, 0.7, 1])
+    if rng.random() < 0.8:
+        return {"products": products}
+    share = {"type": "beta", "alpha": rng.uniform(4, 12), "beta": rng.uniform(4, 12)}
+    products = [product | {"demand": None} for product in products]
+    return {"products": products, "total_demand": _demand(rng, 2 * mean), "first_share": share}
+
+
+_REQUESTS: dict[str, Callable[[np.random.Generator, float], Json]] = {
+    "newsvendor": lambda rng, mean: {"product": _product(rng, mean)},
+    "random_yield": lambda rng, mean: {"product": _product(rng, mean), "yield_factor": _factor(rng, 0.8)},
+    "record_inaccuracy": lambda rng, mean: {
+        "product": _product(rng, mean),
         "record_factor": _factor(rng, 0.97),
         "physical_factor": _factor(rng, 0.9),
         "broken_commitment_cost": rng.uniform(0.5, 5),
     },
-    "substitution": lambda rng, variant: _pair(rng, variant, "substitution_rate", 0.1, 0.9),
+    "wrong_product": _wrong_product,
+    "substitution": _substitution,
 }
+MODELS = tuple(_REQUESTS)
 
 
-KINDS = tuple(_REQUESTS)
-
-
-def model_key(kind: str) -> str:
-    """The model of a kind of catalogue."""
-    return "wrong_product" if kind == "recourse" else kind
-
-
-def requests(kind: str, variant: str, size: int) -> list[Json]:
-    """Requests of one kind: a model's key, or "recourse" for wrong product with a fee."""
+def requests(model: str, size: int) -> list[Json]:
+    """Requests of the model with this key."""
     rng = np.random.default_rng(2026)
-    return [_REQUESTS[kind](rng, variant) for _ in range(size)]
+    return [_REQUESTS[model](rng, _size(rng)) for _ in range(size)]
