@@ -18,6 +18,8 @@ from fractile.order_sheet import make_plan
 from fractile.schemas.plan_options import FILE_ROLES, PlanOptions
 
 DAYS = 100
+# About half of what the orders would take, which cuts nine lines in ten.
+_BUDGET_PER_ITEM = 2000
 _ONE_CYCLE = ["items.lead_time_days=", "items.review_days="]
 _NO_PAIRS = ["items.substitute=", "items.substitution_rate=", "receipts.received_sku="]
 # For each kind of plan: its files, and the columns that it leaves unread.
@@ -65,19 +67,24 @@ def write_exports(folder: Path, count: int) -> None:
         (folder / f"{name}.csv").write_text("\n".join(rows))
 
 
-def _plan(folder: Path, kind: str) -> tuple[float, float]:
+def _plan(folder: Path, kind: str) -> tuple[float, float, float]:
     roles, columns = KINDS[kind]
     files, options = {role: (folder / f"{role}.csv").read_bytes() for role in roles}, PlanOptions(columns=columns)
-    start = time.perf_counter()
+    start, processor = time.perf_counter(), time.process_time()
     plan = make_plan(files, options, "xlsx")
-    seconds, peak = time.perf_counter() - start, peak_megabytes()
+    seconds, free, peak = time.perf_counter() - start, time.process_time() - processor, peak_megabytes()
     if plan.failed > plan.planned / 100:
         raise RuntimeError(f"{plan.failed} items have an error, so the time is not that of a plan.")
-    return seconds, peak
+    processor = time.process_time()
+    make_plan(files, PlanOptions(columns=columns, budget=_BUDGET_PER_ITEM * plan.planned), "xlsx")
+    return seconds, peak, (time.process_time() - processor) / free
 
 
-def measure(count: int) -> list[tuple[float, float]]:
-    """Seconds and peak megabytes of each kind. Each has a fresh process, so that the peak is its own."""
+def measure(count: int) -> list[tuple[float, float, float]]:
+    """Each kind's seconds, peak megabytes, and CPU time with a budget over that without.
+
+    Each has a fresh process, so that the peak is its own.
+    """
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         pool.submit(write_exports, Path(folder), count).result()
@@ -87,7 +94,7 @@ def measure(count: int) -> list[tuple[float, float]]:
 def rows(_unit_seconds: float = 0.0, items: int = 10_000) -> list[tuple[str, str, str]]:
     """Each figure with its target."""
     table = []
-    for kind, (tenth, _), (seconds, megabytes) in zip(KINDS, measure(items // 10), measure(items), strict=True):
+    for kind, (tenth, *_), (seconds, megabytes, ratio) in zip(KINDS, measure(items // 10), measure(items), strict=True):
         table += [
             (
                 f"Order sheet for {items:,} items and {items * DAYS:,} sales rows, on one core: {kind}",
@@ -95,6 +102,7 @@ def rows(_unit_seconds: float = 0.0, items: int = 10_000) -> list[tuple[str, str
                 "30 s, 1,500 MB",
             ),
             ("The same, ten times smaller: share of the time", f"{tenth / seconds:.2f}", "about 0.1"),
+            ("The same, within a budget: multiple of the time", f"{ratio:.2f}", "at most 1.5"),
         ]
     return table
 

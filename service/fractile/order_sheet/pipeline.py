@@ -1,4 +1,4 @@
-"""The steps of a plan: read the files and fit what items share; fit and decide a chunk at a time; write the sheet.
+"""The steps of a plan: read and fit what items share; fit and decide by chunks; cut to a budget; write the sheet.
 
 Each step runs through the caller's `map`, so all the work can be done by other processes or machines. Only bytes pass
 between the steps, which keeps the caller's own process free.
@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.estimate import warnings_to_json
+from fractile.order_sheet.decide import budget
+from fractile.order_sheet.decide.decision import Decision
 from fractile.order_sheet.decide.orders import decide_orders
 from fractile.order_sheet.fit.items import Chunk, chunks_of, fit_chunk
 from fractile.order_sheet.fit.suppliers import learn_deliveries
@@ -20,6 +22,7 @@ from fractile.order_sheet.fit.terms import apply_defaults, check_costs
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile, TableReader
 from fractile.order_sheet.read.exports import read_exports
+from fractile.order_sheet.write.budget import budget_of, tally_of
 from fractile.order_sheet.write.formats import render
 from fractile.order_sheet.write.lines import line_of
 from fractile.order_sheet.write.summary import annotate, summarise
@@ -67,11 +70,15 @@ def make_plan(
     ((sizes, chunks, file_reports),) = map(partial(_read, options, limits, read), [sources])
     report = progress or (lambda done, total: None)
     report(0, sum(sizes))
-    solved: list[bytes] = []
-    for lines in map(partial(_fit_and_decide, options, request_id), chunks):
-        solved.append(lines)
-        report(sum(sizes[: len(solved)]), sum(sizes))
-    (sheet,) = map(partial(_write, file_reports, format), [solved])
+    decided = []
+    for each in map(partial(_decide, options, request_id, sum(sizes)), chunks):
+        decided.append(each)
+        report(sum(sizes[: len(decided)]), sum(sizes))
+    solved, price = [content for content, _ in decided], 0.0
+    if options.budget is not None:
+        ((rations, price),) = map(partial(_share_out, options.budget), [[offers for _, offers in decided]])
+        solved = list(map(partial(_cut, options, request_id), list(zip(solved, rations, strict=True))))
+    (sheet,) = map(partial(_write, file_reports, format, options.budget, price), [solved])
     return sheet
 
 
@@ -103,20 +110,45 @@ def _read(
     return [len(chunk.items) for chunk in chunks], [pickle.dumps(chunk) for chunk in chunks], pickle.dumps(reports)
 
 
-def _fit_and_decide(options: PlanOptions, request_id: str, packed: bytes) -> bytes:
-    """The lines of one chunk, by their position in the items file."""
+def _decide(options: PlanOptions, request_id: str, items_in_plan: int, packed: bytes) -> tuple[bytes, bytes]:
+    """The lines of one chunk. Under a budget they must wait: then its decisions, and the cuts that it offers."""
     chunk: Chunk = pickle.loads(packed)
-    fits, ties = fit_chunk(chunk, options)
-    lines = [line_of(decision, request_id) for decision in decide_orders(chunk.items, fits, ties)]
-    annotate(lines, chunk, fits, options)
-    return pickle.dumps(dict(zip(chunk.positions, lines, strict=True)))
+    decisions = decide_orders(chunk.items, *fit_chunk(chunk, options))
+    if options.budget is None:
+        return _lines(chunk, decisions, options, request_id), b""
+    offers = budget.offers_of(decisions, chunk.positions, items_in_plan)
+    return pickle.dumps((chunk, decisions)), pickle.dumps(offers)
 
 
-def _write(file_reports: bytes, format: PlanFormat, solved: list[bytes]) -> OrderSheet:
-    by_position = {position: line for chunk in solved for position, line in pickle.loads(chunk).items()}
-    lines = [by_position[position] for position in range(len(by_position))]
+def _share_out(limit: float, offers: list[bytes]) -> tuple[list[bytes], float]:
+    rations, price = budget.share_out([pickle.loads(each) for each in offers], limit)
+    return [pickle.dumps(each) for each in rations], price
+
+
+def _cut(options: PlanOptions, request_id: str, packed: tuple[bytes, bytes]) -> bytes:
+    (chunk, decisions), ration = (pickle.loads(each) for each in packed)
+    budget.cut(decisions, ration)
+    return _lines(chunk, decisions, options, request_id)
+
+
+def _lines(chunk: Chunk, decisions: list[Decision], options: PlanOptions, request_id: str) -> bytes:
+    """Each line with its tally, by its position in the items file."""
+    lines = [line_of(decision, request_id) for decision in decisions]
+    annotate(lines, chunk, [decision.fit for decision in decisions], options)
+    return pickle.dumps(
+        {at: (line, tally_of(each)) for at, line, each in zip(chunk.positions, lines, decisions, strict=True)}
+    )
+
+
+def _write(
+    file_reports: bytes, format: PlanFormat, limit: float | None, price: float, solved: list[bytes]
+) -> OrderSheet:
+    by_position = {position: each for chunk in solved for position, each in pickle.loads(chunk).items()}
+    lines, tallies = ([by_position[position][part] for position in range(len(by_position))] for part in (0, 1))
     files, file_warnings, suppliers = pickle.loads(file_reports)
     failed, warnings = sum("error" in line for line in lines), warnings_to_json(file_warnings)
     reply = {"planned": len(lines) - failed, "failed": failed, "lines": lines, "files": files, "warnings": warnings}
+    if limit is not None:
+        reply["budget"] = budget_of(lines, tallies, limit, price)
     reply |= summarise(lines, suppliers)
     return OrderSheet(render(reply, format), len(lines) - failed, failed, files, warnings)

@@ -1,6 +1,7 @@
 """An item on its way to an order: its fit, and the model's answer that sets the order."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fractile.models.model import Json
 from fractile.order_sheet.fit.links import Tie
@@ -27,6 +28,13 @@ class Family:
     curve: OrderCurve | None = None
 
 
+class Wanted(NamedTuple):
+    """An item's `Order` and its family's Solution, before the budget cut the family."""
+
+    order: Json
+    solution: Json
+
+
 @dataclass(eq=False)
 class Decision:
     """An item's order. With neither a `fit` nor an `error`, the item is not to be ordered.
@@ -40,6 +48,7 @@ class Decision:
     plain: Json | None = None
     family: Family = field(init=False)
     order: Json = field(default_factory=dict)
+    wanted: Wanted | None = None
     left_out: list[Json] = field(default_factory=list)
 
     @property

@@ -7,7 +7,7 @@ from fractile.errors import Mention, Sentence
 from fractile.models.estimate import warnings_to_json
 from fractile.models.model import Json
 from fractile.models.shared import explain
-from fractile.order_sheet.decide.decision import Decision, Family
+from fractile.order_sheet.decide.decision import Decision, Family, Wanted
 from fractile.order_sheet.fit.pairs import COLUMNS
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.terms import is_unpriced
@@ -15,6 +15,8 @@ from fractile.order_sheet.messages import error_of, in_sheet_terms
 
 # A difference of two costs below this share of their size is rounding error, and is shown as 0.
 _COST_ROUNDING = 1e-9
+# A cut line's service is given to four digits.
+_LEVEL_ROUNDING = 1e-4
 # A rule names this many of the deliveries to send back, the likeliest.
 _MOST_DELIVERIES_NAMED = 8
 # A model's warnings that hold for nearly every line, and that the manual gives once.
@@ -45,9 +47,11 @@ def line_of(decision: Decision, request_id: str) -> Json:
 def _order(decision: Decision, fit: ItemFit) -> Json:
     item, family, order = decision.item, decision.family, decision.order
     solution, quantity, (partner, rates) = family.solution, order["quantity"], _links(decision)
-    cost = _own_cost(decision) if partner else solution["expected_cost"]
+    wanted = decision.wanted or Wanted(order, solution)
+    cost, wanted_cost = _own_cost(fit, order, solution), _own_cost(fit, *wanted)
+    is_cut = quantity < wanted.order["quantity"]
     if plain := decision.plain:
-        plain_quantity, extra = plain["orders"][0]["quantity"], cost - plain["expected_cost"]
+        plain_quantity, extra = plain["orders"][0]["quantity"], wanted_cost - plain["expected_cost"]
     else:
         baseline = solution.get("baseline", {})
         plain_quantity, extra = baseline.get("quantities", [None])[0], baseline.get("cost_of_errors")
@@ -56,10 +60,11 @@ def _order(decision: Decision, fit: ItemFit) -> Json:
     switches = any(tie.model == "substitution" for tie in family.ties)
     line = {
         "quantity": quantity,
+        "wanted_quantity": wanted.order["quantity"] if is_cut else None,
         "packs": pack and order.get("packs"),
         "order_value": None if price is None else _rounded(quantity * price, 0),
         **levels,
-        "explanation": " ".join([_verdict(fit, quantity, levels), *fit.reasons]),
+        "explanation": " ".join([_verdict(fit, quantity, levels), *[_cut(wanted.order, order)] * is_cut, *fit.reasons]),
         "model": solution["model"],
         "paired_with": partner,
         "expected_cost": _rounded(cost, cost),
@@ -116,11 +121,16 @@ def _links(decision: Decision) -> tuple[str | None, list[Json]]:
     return next(iter(others), None), rates
 
 
-def _own_cost(decision: Decision) -> float:
+def _cut(wanted: Json, order: Json) -> str:
+    before, after = (explain.percent(each["fill_rate"]) for each in (wanted, order))
+    effect = f", and the share of demand served from {before} to {after}" * (before != after)
+    return f"The budget cuts the order from {explain.amount(wanted['quantity'])}{effect}."
+
+
+def _own_cost(fit: ItemFit, order: Json, solution: Json) -> float:
     """This product's part of its family's cost. The parts sum to the whole."""
-    order, solution = decision.order, decision.family.solution
-    if "expected_cost" in order:
-        return float(order["expected_cost"])
+    if "expected_cost" in order or len(solution["orders"]) == 1:
+        return float(order.get("expected_cost", solution["expected_cost"]))
     unsold = order["expected_leftover"] - order["safety_stock"]
     amounts = {
         "unit_cost": order["expected_received"],
@@ -129,7 +139,7 @@ def _own_cost(decision: Decision) -> float:
         "shortage_cost": order["expected_unmet"],
         "selling_price": unsold,
     }
-    own = sum(decision.fitted.terms.get(price, 0.0) * amount for price, amount in amounts.items())
+    own = sum(fit.terms.get(price, 0.0) * amount for price, amount in amounts.items())
     return own + solution["cost_breakdown"]["recourse"] / 2
 
 
@@ -139,7 +149,13 @@ def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
     # The item has an order, so any fault lies in a history that was not needed: the items file states the value.
     for fault in item.faults.values():
         warnings.append({"code": "history_not_used", "detail": error_of(fault).detail})
-    skus, own = [each.item.sku for each in family.decisions], list(family.solution["warnings"])
+    skus, own = [each.item.sku for each in family.decisions], list((decision.wanted or family).solution["warnings"])
+    if decision.wanted and (target := fit.target):
+        before, after = (each[target["measure"]] for each in (decision.wanted.order, decision.order))
+        if after < min(before, target["level"]) - _LEVEL_ROUNDING:
+            reached, level = explain.percent(after), explain.percent(target["level"])
+            detail = f"The budget holds its {target['measure']} to {reached}, against a target of {level}."
+            warnings.append({"code": "target_missed", "detail": detail})
     if decision.plain and (family.solution["model"] == "combined" or (family.ties and fit.target)):
         # That model does not solve again without packs and minimums, so their cost is told for the plain order.
         for warning in decision.plain["warnings"]:
