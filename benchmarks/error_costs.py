@@ -68,7 +68,7 @@ def compare(count: int, seed: int = 0) -> dict[str, np.ndarray]:
         if fit.target:
             request["product"]["shortage_cost"] = _solved(request)["policy"]["implied_shortage_cost"]
             request["service_target"] = None
-        changes = {}, {"yield_factor": None, "lead_time_demand": punctual}, {"stock_offset": None}
+        changes: tuple[Json, ...] = {}, {"yield_factor": None, "lead_time_demand": punctual}, {"stock_offset": None}
         real, sound, counted = (_WEEKS_IN_YEAR * _solved(request | change)["expected_cost"] for change in changes)
         kind = fit.target["measure"] if fit.target else request["unmet_demand"]
         for name in ("all", kind, "with an order_cost" if item.stated.order_cost else "with no order_cost"):

@@ -28,6 +28,8 @@ _SCORE_CHANCES = special.softmax(-(_SCORES**2) / 2)
 _RAREST = 1e-4
 # A difference below this share of the cost is the grid's noise.
 _NOISE = 1e-4
+# Where more orders than this share come as another item, lots are so uneven that the grid cannot resolve the demand.
+_MOST_WRONG = 0.8
 
 
 class ErrorCosts(NamedTuple):
@@ -58,7 +60,9 @@ def price_errors(
             sender = steady[ordered]
             orders = min(sender.demand.mean * steady[came].review_days / sender.lot, 1)
             strays[came] = strays[came].or_else(sender.lot, chance * orders)
-    return {at: _price(items[at], fits[at], steady[at], min(wrong[at], 1), strays[at]) for at in steady}
+    return {
+        at: _price(items[at], fits[at], steady[at], wrong[at], strays[at]) for at in steady if wrong[at] <= _MOST_WRONG
+    }
 
 
 def _price(item: StockItem, fit: ItemFit, steady: SteadyItem, wrong: float, strays: Outcomes) -> ErrorCosts:

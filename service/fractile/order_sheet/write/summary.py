@@ -24,6 +24,8 @@ from fractile.sheets.grid import SheetError
 
 # About a day's counting.
 _MOST_TO_COUNT = 50
+# A yearly cost below a cent would be shown as nothing.
+_LEAST_COST = 0.01
 # A record of fewer lines than this is called thin.
 _FEW_LINES = 10
 # The costs of errors are estimates, and more digits would claim too much.
@@ -68,7 +70,8 @@ def summarise(lines: Sequence[Json], records: Mapping[str, SupplierRecord]) -> J
             by_supplier[line["supplier"]].append((line, findings))
     suppliers = [_supplier(name, own, records.get(name)) for name, own in by_supplier.items()]
     suppliers.sort(key=lambda supplier: (-supplier.get("order_value", 0), supplier["supplier"]))
-    doubtful = [(line, each.last_count, each.costs) for line, each in found if each.costs and each.costs.of_doubt > 0]
+    priced = [(line, each.last_count, each.costs) for line, each in found if each.costs]
+    doubtful = [entry for entry in priced if entry[2].of_doubt >= _LEAST_COST]
     doubtful.sort(key=lambda entry: -entry[2].of_doubt)
     to_count = [_item_to_count(*entry) for entry in doubtful[:_MOST_TO_COUNT]]
     return {name: entries for name, entries in (("suppliers", suppliers), ("count_first", to_count)) if entries}
