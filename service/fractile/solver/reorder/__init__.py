@@ -18,9 +18,9 @@ takes one problem at a time: its arrays run over positions, orders and receipts.
 """
 
 from fractile.solver.reorder.laws import Atoms, DemandLaw
-from fractile.solver.reorder.plan import TOLERANCE, ReorderPlan, solve, solve_roughly
+from fractile.solver.reorder.plan import ReorderPlan, solve, solve_roughly
 from fractile.solver.reorder.problem import Reorder, ServiceGoal
-from fractile.solver.reorder.search import OutOfReachError
+from fractile.solver.reorder.search import TOLERANCE, OutOfReachError
 from fractile.solver.reorder.today import OrderCurve
 
 __all__ = [

@@ -87,7 +87,7 @@ class Chain:
         if self.waits:
             self.drop = self.remainders(self.demand, self.excess, 0, self.size, self.size)
             self._length = fft.next_fast_len(reach, real=True)
-            self._spectra = fft.rfft(self.drop, self._length), fft.rfft(self.receipts, self._length)
+            self._spectra = np.fft.rfft(self.drop, self._length), np.fft.rfft(self.receipts, self._length)
         else:
             self.drop = self.drops(self.first + self.least_receipt, reach)
         self.start = self.at(problem.position)
@@ -274,7 +274,7 @@ class Chain:
         measures[ORDERS] = 1 - chosen[:, 0]
         if self.waits:
             spectrum = (chosen @ self._spectra[1].view(float)).view(complex)
-            reached, zero = fft.irfft(self._spectra[0] * spectrum, self._length), -self.least_receipt
+            reached, zero = np.fft.irfft(self._spectra[0] * spectrum, self._length), -self.least_receipt
             moves = reached[:, zero : zero + size].copy()
             moves[:, 0] += reached[:, :zero].sum(axis=1)
             moves[:, -1] += reached[:, zero + size :].sum(axis=1)

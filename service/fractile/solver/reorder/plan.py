@@ -12,6 +12,7 @@ from fractile.solver.reorder.lattice import MOST_POSITIONS, PositionLattice, fir
 from fractile.solver.reorder.problem import ORDERS, Reorder
 from fractile.solver.reorder.rules import OrderRule, best_maximum, ordering_share
 from fractile.solver.reorder.search import (
+    TOLERANCE,
     Optimised,
     OutOfReachError,
     cost_scale,
@@ -22,8 +23,6 @@ from fractile.solver.reorder.search import (
 )
 from fractile.solver.reorder.today import OrderCurve, far_order_curve, order_curve
 
-# The share of the cost, purchases aside, to which an approximate plan is right.
-TOLERANCE = 1e-3
 _ROUGH_TOLERANCE = 1e-2
 # The share that the ends of an exact lattice may cost.
 _EXACT_ENDS = 1e-8
@@ -108,21 +107,25 @@ def solve_roughly(problem: Reorder, underage: float) -> tuple[float, Floats]:
     return float(curve.quantity[-1]), best.value.means
 
 
-def _settle(problem: Reorder, lattice: PositionLattice, underage: float, tolerance: float) -> Settled:
+def _settle(
+    problem: Reorder, lattice: PositionLattice, underage: float, tolerance: float, like: Settled | None = None
+) -> Settled:
     """Widens the lattice until its ends cost nothing, and halves its step until the cost holds still.
 
     At a looser `tolerance` than the usual one, an estimate of the step's error takes the place of the halving.
+    The search starts from the policy of a problem `like` this one, where that has the same positions.
     """
     if not problem.goal and problem.underage_cost <= 0:
         problem, underage = replace(problem, high=0.0), problem.underage_cost  # Every sale loses money.
     coarser_cost: float | None = None
     for _ in range(_MOST_LATTICES):
         chain, reached = Chain(problem, lattice), True
+        near = like.best.value if like and like.chain.lattice == lattice and like.chain.size == chain.size else None
         if problem.goal:
-            best, reached = reach_goal(chain, problem.goal, underage, tolerance)
+            best, reached = reach_goal(chain, problem.goal, underage, tolerance, near)
             underage = best.underage if reached else underage
         else:
-            best = optimise(chain, underage)
+            best = optimise(chain, underage, near, tolerance)
         scale = cost_scale(chain, best.value.means, best.underage)
         allowed = (_EXACT_ENDS if lattice.exact else tolerance / 5) * scale
         below, above = _end_errors(chain, best)
@@ -235,9 +238,13 @@ def _baseline(settled: Settled, plain: Reorder, tolerance: float) -> PlainPolicy
     if not plain.lost_sales and plain.high <= plain.demand.mean:
         return None
     underage = best.underage if plain.goal else first_underage(plain)
-    lattice = first_lattice(plain, underage, tolerance, MOST_POSITIONS if chain.lattice.exact else _QUICK_POSITIONS)
+    if tolerance > TOLERANCE and not chain.lattice.exact:
+        # One lattice for both is quicker, and its error mostly cancels in the difference of their costs.
+        lattice = chain.lattice.no_finer_than_moves(plain)
+    else:
+        lattice = first_lattice(plain, underage, tolerance, MOST_POSITIONS if chain.lattice.exact else _QUICK_POSITIONS)
     try:
-        own = _settle(plain, lattice, underage, tolerance)
+        own = _settle(plain, lattice, underage, tolerance, like=settled)
     except OutOfReachError:
         return None
     rule = OrderRule.of(own.chain, own.best)

@@ -16,6 +16,8 @@ from fractile.solver.reorder.laws import CUBIC, STENCIL, cubic_weights
 from fractile.solver.reorder.problem import IN_STOCK, SHORT, UNSERVED, Reorder, ServiceGoal
 from fractile.solver.tolerances import ROUNDING_MARGIN, TINY
 
+# The share of the cost, purchases aside, to which an approximate plan is right.
+TOLERANCE = 1e-3
 # Gains below these shares of a period's cost end the iteration. The first, above the damping's trace, is a tie.
 TIE, _SETTLED = 2e-8, 1e-4
 _MOST_ITERATIONS = 40
@@ -79,7 +81,7 @@ def first_underage(problem: Reorder) -> float:
     return max(problem.underage_cost, problem.holding_cost * max(level / (1 - level), _CHEAPEST))
 
 
-def optimise(chain: Chain, underage: float, near: PolicyValue | None = None) -> Optimised:
+def optimise(chain: Chain, underage: float, near: PolicyValue | None = None, tolerance: float = TOLERANCE) -> Optimised:
     """The best policy, starting from one that is `near` it or else from the values of a steady sawtooth."""
     prices = chain.prices(underage)
     period_cost = chain.period_cost(prices)
@@ -92,7 +94,7 @@ def optimise(chain: Chain, underage: float, near: PolicyValue | None = None) -> 
         better, orders, advantage = _improve(chain, costs, TIE * scale)
         now = _cost_of(chain, costs, mix)
         residual = float((np.abs(now - _cost_of(chain, costs, better)) - ROUNDING_MARGIN * np.abs(now)).max())
-        if residual <= (2 * TIE if chain.lattice.exact else _SETTLED) * scale:
+        if residual <= (2 * TIE if chain.lattice.exact else _SETTLED * tolerance / TOLERANCE) * scale:
             residual = 0.0
             break
         mix = better
@@ -165,7 +167,9 @@ def _blended(chain: Chain, costs: Floats, chosen: Ints) -> OrderMix:
     return OrderMix(column, weight)
 
 
-def reach_goal(chain: Chain, goal: ServiceGoal, underage: float, tolerance: float) -> tuple[Optimised, bool]:
+def reach_goal(
+    chain: Chain, goal: ServiceGoal, underage: float, tolerance: float, near: PolicyValue | None = None
+) -> tuple[Optimised, bool]:
     """The best policy at the least underage cost that reaches the goal, starting the search at `underage`.
 
     Secant steps on the log odds of the service bracket it. Where the service moves smoothly, the last step is an
@@ -180,7 +184,7 @@ def reach_goal(chain: Chain, goal: ServiceGoal, underage: float, tolerance: floa
     reaching: _Trial | None = None
     previous, is_crossing = None, False
     for count in range(_MOST_TRIALS):
-        best = optimise(chain, underage, previous and previous.best.value)
+        best = optimise(chain, underage, previous.best.value if previous else near, tolerance)
         level = service(problem, best.value.means, goal.is_fill_rate)
         trial, reached = _Trial(best, level, _log_odds(level) - wanted), level >= goal.level - LEVEL_ROUNDING
         if (reached and underage <= floor) or (not reached and underage >= ceiling):
