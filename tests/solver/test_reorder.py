@@ -300,6 +300,13 @@ def test_the_error_estimate_covers_the_error_of_a_long_cycle():
     assert solution["expected_cost"] == pytest.approx(finer["expected_cost"], abs=solution["error_estimate"] / 2)
 
 
+def test_a_rough_plan_knows_its_error_where_demand_is_steadier_than_a_step():
+    product = {"demand": {"type": "poisson", "mean": 661}, "holding_cost": 1, "shortage_cost": 25, "pack_size": 1}
+    request = parse(ReorderRequest, {"product": product, "lead_time": 1, "order_cost": 1670})
+    rough, fine = (solve_with_curves([request], tolerance)[0].solution for tolerance in (0.03, 1e-3))
+    assert rough["expected_cost"] == pytest.approx(fine["expected_cost"], abs=rough["error_estimate"])
+
+
 def test_known_demand_gives_the_economic_order_quantity():
     product = {"demand": {"type": "constant", "value": 10}, "holding_cost": 1, "shortage_cost": 1000}
     solution = solve("reorder", product=product, order_cost=125)

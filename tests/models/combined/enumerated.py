@@ -135,4 +135,5 @@ def best_by_enumeration(request):
                 mean[0] = np.where(level >= target["level"] - 1e-12, mean[0], np.inf)
         best = np.minimum(best, mean[0])
     spend = np.array([each.get("unit_cost", 0) for each in products]) @ orders
-    return orders, np.where(spend <= (request.get("budget") or np.inf), best, np.inf)
+    budget = np.inf if request.get("budget") is None else request["budget"] * (1 + 1e-12)
+    return orders, np.where(spend <= budget, best, np.inf)

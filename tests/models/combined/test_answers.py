@@ -81,6 +81,18 @@ def test_a_small_problem_agrees_with_enumeration(seed, monkeypatch):
         assert sum(order["expected_cost"] for order in answer["orders"]) == pytest.approx(costs.min(), rel=1e-9)
 
 
+@pytest.mark.parametrize("seed", [1021, 1038, 1052])
+def test_a_budget_of_nothing_still_buys_what_is_free_and_puts_a_price_on_money(seed):
+    request = draw_small(seed, most_packs=6) | {"budget": 0}
+    request["products"] = [each | {"service_target": None} for each in request["products"]]
+    request["products"][0] |= {"unit_cost": 0, "salvage_value": 0}
+    orders, costs = best_by_enumeration(request)
+    solution = solve("combined", **request)
+    assert solution["expected_cost"] == pytest.approx(costs.min(), rel=1e-9)
+    assert quantities(solution) == orders[:, costs.argmin()].tolist()
+    assert solution["budget"]["marginal_return"] > 0.01 or not solution["budget"]["wanted"]
+
+
 def draw_large(seed, size=5):
     random = Random(seed)
     products = [product(random, 40) | {"sku": f"P{number}", "min_order": 0} for number in range(size)]

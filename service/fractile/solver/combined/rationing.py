@@ -22,6 +22,8 @@ _EXACT_TOLERANCE, _TOLERANCE = 1e-10, 2e-5
 # The neighbours of an order differ from it in one product, by so many packs or by these shares of its scale.
 _PACKS, _SHARES = np.array([1.0, 2.0, 3.0]), np.array([0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 1.0])
 _MENDING_ROUNDS = 3
+# A multiplier below this share of what the money withheld saves on average is 0 but for a descent's noise.
+_NO_MULTIPLIER = 0.01
 
 
 class Rationed(NamedTuple):
@@ -138,9 +140,8 @@ def _ration_one(pricing: Pricing, wanted: Floats, budget: float) -> Rationed:
         found = optimise(pricing, cap=cap, start=thrifty)
         if not found.feasible[0]:
             found = found._replace(quantity=thrifty, proved=np.array([False]))
-    price = float(found.price[0])
-    if price <= 0:
-        # Only packs or minimums make the budget bind, so the price is what the money withheld would have saved.
-        within, beyond = Goal(pricing.fine).score(owner, np.hstack([found.quantity, wanted]))[0]
-        price = max(within - beyond, 0.0) / (spend - float((unit_cost * found.quantity).sum()))
+    # Where packs or minimums make the budget bind, the multiplier can be 0, though the money withheld would have saved.
+    within, beyond = Goal(pricing.fine).score(owner, np.hstack([found.quantity, wanted]))[0]
+    mean_return = max(within - beyond, 0.0) / (spend - float((unit_cost * found.quantity).sum()))
+    price = float(found.price[0]) if found.price[0] > _NO_MULTIPLIER * mean_return else mean_return
     return Rationed([found.quantity], price, True, bool(found.proved[0]))

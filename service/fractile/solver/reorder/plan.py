@@ -112,7 +112,7 @@ def _settle(
 ) -> Settled:
     """Widens the lattice until its ends cost nothing, and halves its step until the cost holds still.
 
-    At a looser `tolerance` than the usual one, an estimate of the step's error takes the place of the halving.
+    At a looser `tolerance` than the usual one, an estimate of a smooth lattice's error takes the place of the halving.
     The search starts from the policy of a problem `like` this one, where that has the same positions.
     """
     if not problem.goal and problem.underage_cost <= 0:
@@ -143,10 +143,11 @@ def _settle(
             cost = float(best.value.means @ chain.prices(problem.underage_cost))
             # Halving the step leaves at most half of the error, which the change then exceeds.
             error += _step_error(chain, best) if coarser_cost is None else abs(cost - coarser_cost)
-            is_confirmed = error <= tolerance * scale and (coarser_cost is not None or tolerance > TOLERANCE)
+            is_estimated = tolerance > TOLERANCE and lattice.smooth
+            is_confirmed = error <= tolerance * scale and (coarser_cost is not None or is_estimated)
             if is_confirmed or not (finer := lattice.refined(problem, 2)):
                 break
-            lattice, coarser_cost = finer, None if tolerance > TOLERANCE else cost
+            lattice, coarser_cost = finer, None if is_estimated else cost
     if problem.goal and not reached:
         raise OutOfReachError(service(problem, best.value.means, problem.goal.is_fill_rate))
     return Settled(chain, best, error if chain.lattice.resolves(problem) else scale)
