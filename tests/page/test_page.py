@@ -87,6 +87,16 @@ def test_the_example_gives_orders_a_chart_the_records_and_a_workbook(page):
     assert lines["00417"]["quantity"] in row
 
 
+def test_a_change_makes_the_plan_stale_and_a_budget_cuts_it(page):
+    give(page, a=STATED + "A,S,0,2,1,9,100,10\nB,S,0,3,1,9,100,10\n")
+    page.get_by_label("Budget", exact=True).fill("300")
+    expect(page.get_by_role("button", name="Download workbook")).to_be_disabled()
+    press(page, "Update orders")
+    assert 250 < 2 * orders(page)["A"] + 3 * orders(page)["B"] <= 300
+    expect(page.locator("#orders")).to_contain_text("cut from")
+    expect(page.get_by_role("button", name="Download workbook")).to_be_enabled()
+
+
 def test_each_refusal_leads_to_a_control_and_at_last_to_the_clean_files_order(page, client):
     ledger = "Material;Posting Date;Movement Type;Went\n" + "".join(
         f"A;{day:02}/03/2025;601;{20 + day % 3}\nA;{day:02}/03/2025;Z61;500\n" for day in (1, 2, 3, 5, 8, 9, 10, 12)

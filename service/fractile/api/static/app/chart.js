@@ -1,7 +1,7 @@
 // An item's sales with its forecast and range, drawn as SVG.
 
 import { html, svg } from "./dom.js";
-import { compact, day, month, rough } from "./format.js";
+import { compact, counted, day, month, rough } from "./format.js";
 
 const HEIGHT = 230;
 const MARGIN = { top: 20, right: 6, bottom: 24, left: 44 };
@@ -11,6 +11,12 @@ const SPARK = { width: 84, height: 20, periods: 26 };
 
 export function salesChart(chart, width) {
   const { period, sales, forecast = [], low = [], high = [] } = chart;
+  if (![...sales, ...high].some(Boolean)) {
+    return [
+      html("h3", {}, "Sales"),
+      html("p", {}, `The file has none of this item in the last ${counted(sales.length, period)}.`),
+    ];
+  }
   const unknown = new Set(chart.unknown_periods);
   const stockedOut = new Set(chart.stocked_out_periods);
   const periods = sales.length + forecast.length;

@@ -86,7 +86,7 @@ function errorsNote({
   const notes = [
     plain != null &&
       plain !== (wanted ?? ordered) &&
-      `With perfect deliveries and records, the order would be ${rough(plain)}.`,
+      `With perfect deliveries and records${wanted == null ? "" : ", and no budget"}, the order would be ${rough(plain)}.`,
     partner && `It is planned together with ${partner}.`,
     rule,
   ].filter(Boolean);
