@@ -70,7 +70,7 @@ def combined_body(family: Family) -> tuple[Json, list[tuple[Decision, str, str]]
 
 def _product(decision: Decision, is_linked: bool) -> Json:
     """A linked item cannot be cut to its shelf life afterwards, as the others' orders depend on it."""
-    product = product_of(decision.item, decision.fitted) | {"service_target": decision.fitted.target}
+    product: Json = product_of(decision.item, decision.fitted) | {"service_target": decision.fitted.target}
     if is_linked and (most := largest_in_time(decision.item, decision.fitted)) < product.get("max_order", math.inf):
         product.update(max_order=most, min_order=min(product.get("min_order", 0), most))
     return product

@@ -9,7 +9,7 @@ from fractile.models.registry import MODELS
 from fractile.models.solve import solve_all
 from fractile.order_sheet.decide.decision import Decision, Family, settle
 from fractile.order_sheet.decide.family_requests import request_of
-from fractile.order_sheet.decide.requests import product_of
+from fractile.order_sheet.decide.requests import errors_of, product_of
 from fractile.order_sheet.fit.links import Tie
 from fractile.order_sheet.messages import in_sheet_terms
 from fractile.schemas.parsing import parse
@@ -104,17 +104,14 @@ def _without_cause(family: Family, error: FractileError, retries: int) -> list[F
         fault = FractileError.at("/service_target/level", reason, error.code)
         culprit.error = culprit.item.fault_from(fault)
     elif not family.ties:
-        for model in _own_errors(culprit):
-            culprit.leave_out(model, reason)
+        if errors_of(culprit.fitted.yield_error):
+            culprit.leave_out("random_yield", reason)
+        if errors_of(*culprit.fitted.record_errors):
+            culprit.leave_out("record_inaccuracy", reason)
     for tie in family.ties:
         is_cause = named is None or (named in tie.ends and not culprit.error)
         tie.left_out = reason if is_cause or retries > _MOST_RETRIES else None
     return _families(family.decisions, family.ties) if family.ties else []
-
-
-def _own_errors(decision: Decision) -> list[str]:
-    shown = {"random_yield": [decision.fitted.yield_error], "record_inaccuracy": decision.fitted.record_errors}
-    return [model for model, errors in shown.items() if any(each and not each.is_neutral for each in errors)]
 
 
 def _cost_if_ignored(family: Family) -> float:

@@ -12,8 +12,9 @@ from fractile.order_sheet.fit.parameters import Cycle
 from fractile.order_sheet.item import StockItem
 from fractile.schemas.combined import MOST_IN_A_CLUSTER, MOST_LINES_AS_ONE
 
-# With a fee every possible delivery is priced for every item. This many of both together take a few seconds.
-_MOST_DELIVERIES_TIMES_ITEMS = 1024
+# With a fee, the search's work grows with the possible deliveries times the square of the items. Four items that
+# are all confused with each other take this much, and some seconds.
+_MOST_WORK = 4096
 # Rates such as 0.1, 0.2 and 0.7 add up to a hair above 1.
 _SUM_ROUNDING = 1e-12
 
@@ -100,7 +101,7 @@ def _excess(items: Sequence[StockItem], family: Sequence[Tie]) -> str | None:
         return f"At most {MOST_LINES_AS_ONE - 1} other items can arrive as one"
     deliveries = math.prod(1 + count for count in Counter(link[0] for link in mix_ups).values())
     has_fee = any(items[member].stated.recourse_cost is not None for member in members)
-    if has_fee and deliveries * len(members) > _MOST_DELIVERIES_TIMES_ITEMS:
+    if has_fee and deliveries * len(members) ** 2 > _MOST_WORK:
         return "With a recourse_cost, its family has too many possible deliveries to weigh each"
     alike = [link for tie in family if tie.model == family[-1].model for link in tie.links]
     if any(sum(rate for start, _, rate in alike if start == end) > 1 + _SUM_ROUNDING for end in family[-1].ends):

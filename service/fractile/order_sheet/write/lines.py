@@ -8,7 +8,7 @@ from fractile.models.estimate import warnings_to_json
 from fractile.models.model import Json
 from fractile.models.shared import explain
 from fractile.order_sheet.decide.decision import Decision, Family, Wanted
-from fractile.order_sheet.fit.pairs import COLUMNS
+from fractile.order_sheet.fit.pairs import COLUMNS, links_of
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.terms import is_unpriced
 from fractile.order_sheet.messages import error_of, in_sheet_terms
@@ -115,7 +115,7 @@ def _links(decision: Decision) -> tuple[str | None, list[Json]]:
         others.append(family.decisions[tie.ends[1 - side]].item.sku)
         if rate := tie.rates[side]:
             rates.append(rate)
-        else:
+        elif not links_of(tie.model, decision.item):
             detail = f"Its {COLUMNS[tie.model][1]} towards {others[-1]} is not known, and is taken as 0."
             decision.item.warn("rate_assumed", detail)
     return next(iter(others), None), rates
@@ -130,7 +130,7 @@ def _cut(wanted: Json, order: Json) -> str:
 def _own_cost(fit: ItemFit, order: Json, solution: Json) -> float:
     """This product's part of its family's cost. The parts sum to the whole."""
     if "expected_cost" in order or len(solution["orders"]) == 1:
-        return float(order.get("expected_cost", solution["expected_cost"]))
+        return float((order if "expected_cost" in order else solution)["expected_cost"])
     unsold = order["expected_leftover"] - order["safety_stock"]
     amounts = {
         "unit_cost": order["expected_received"],
@@ -149,20 +149,13 @@ def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
     # The item has an order, so any fault lies in a history that was not needed: the items file states the value.
     for fault in item.faults.values():
         warnings.append({"code": "history_not_used", "detail": error_of(fault).detail})
-    skus, own = [each.item.sku for each in family.decisions], list((decision.wanted or family).solution["warnings"])
+    skus, own = [each.item.sku for each in family.decisions], (decision.wanted or family).solution["warnings"]
     if decision.wanted and (target := fit.target):
         before, after = (each[target["measure"]] for each in (decision.wanted.order, decision.order))
         if after < min(before, target["level"]) - _LEVEL_ROUNDING:
             reached, level = explain.percent(after), explain.percent(target["level"])
             detail = f"The budget holds its {target['measure']} to {reached}, against a target of {level}."
             warnings.append({"code": "target_missed", "detail": detail})
-    if decision.plain and (family.solution["model"] == "combined" or (family.ties and fit.target)):
-        # That model does not solve again without packs and minimums, so their cost is told for the plain order.
-        for warning in decision.plain["warnings"]:
-            if warning["code"] == "costly_order_limit":
-                own.append(
-                    {**warning, "detail": f"For this item alone: {in_sheet_terms(warning['detail'], [item.sku])}"}
-                )
     for warning in own:
         if _is_of_use(warning, decision, fit):
             warnings.append({"code": warning["code"], "detail": in_sheet_terms(warning["detail"], skus)})
