@@ -103,7 +103,7 @@ def rows(unit_seconds: float) -> list[tuple[str, str, str]]:
         ),
         (f"Largest relative difference in cost, in {len(_MEANS)} of them", f"{difference:.0e}", ""),
         (
-            "An order sheet's reorder problem, with its baseline",
+            "A problem with every error, at full accuracy, with its baseline",
             f"{each / unit_seconds:.3g} U ({each * 1e3:.1f} ms)",
             "",
         ),

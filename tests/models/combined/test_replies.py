@@ -82,6 +82,7 @@ def test_a_refusal_costs_its_company_nothing():
         ({"products": products(stock_factor=HALVED)}, "no_effect"),
         ({"products": products(max_order=2)}, "max_order_binds"),
         ({"products": products(min_order=10)}, "costly_order_limit"),
+        ({"products": products(pack_size=9)}, "costly_order_limit"),
         ({"products": products(demand={"type": "normal", "mean": 5, "sd": 4})}, "negative_tail"),
         ({"products": products(**TARGET), "evaluate": [5, 5]}, "target_missed"),
         ({"budget": 3, "evaluate": [5, 5]}, "infeasible_order"),
@@ -196,3 +197,11 @@ def test_a_target_can_send_back_a_delivery_that_cost_alone_would_keep():
 def test_a_target_is_refused_where_it_cannot_be_kept(schema, body):
     with pytest.raises(FractileError, match=r"/products/1/service_target: Remove service_target"):
         parse(schema, with_target(body))
+
+
+def test_no_single_pack_improves_the_order_of_a_cluster_with_many_deliveries():
+    body = chain(8) | {"recourse_cost": 6}
+    solution = solve("combined", **body)
+    others = (quantities(solution) + np.vstack([np.eye(8), -np.eye(8)])).tolist()
+    priced = solve_all([parse(MODELS["combined"].request, body | {"evaluate": each}) for each in others])
+    assert min(each["expected_cost"] for each in priced) > solution["expected_cost"]

@@ -8,6 +8,7 @@ from fractile.models.combined import ordering, words
 from fractile.models.combined.clusters import Cluster, Results
 from fractile.models.model import Json
 from fractile.models.shared import notices
+from fractile.models.shared.arrays import distribution_of
 from fractile.solver.arrays import Bools, Floats
 from fractile.solver.item import Item
 
@@ -50,11 +51,19 @@ def about_packs_and_minimums(
     # Rounding an order up to a feasible one adds at most a pack or a minimum, which at worst is all left over.
     step = np.where(quantity <= limits.low, np.maximum(limits.low, limits.pack), limits.pack) * limited
     at_stake = step * np.maximum(item.unit_cost + item.leftover_cost, 0)
-    held = [
-        each
-        for each in clusters
-        if zeroed[each.slots].any() or at_stake[each.slots].sum() > notices.COSTLY_SHARE * abs(totals[each.request]) / 2
-    ]
+
+    def could_be_costly(cluster: Cluster) -> bool:
+        least, stakes = notices.COSTLY_SHARE * abs(totals[cluster.request]) / 2, at_stake[cluster.slots]
+        if stakes.sum() <= least:
+            return False
+        for index, (product, slot) in enumerate(zip(cluster.products, cluster.slots, strict=True)):
+            is_free = quantity[slot] > limits.low[slot] and not product.service_target
+            # The cost bends by about mismatch_cost * 0.4 / sd, so the nearer pack loses a fifth of this.
+            if is_free and (sd := distribution_of([product.demand]).sd[0]):
+                stakes[index] = min(stakes[index], item.mismatch_cost[slot] * limits.pack[slot] ** 2 / (4 * sd))
+        return bool(stakes.sum() > least)
+
+    held = [each for each in clusters if zeroed[each.slots].any() or could_be_costly(each)]
     if not held:
         return
     free = _without({"min_order": 0.0, "pack_size": None}, limited | (limits.pack > 0), held, quantity)
