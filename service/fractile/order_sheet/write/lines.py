@@ -150,14 +150,17 @@ def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
     for fault in item.faults.values():
         warnings.append({"code": "history_not_used", "detail": error_of(fault).detail})
     skus, own = [each.item.sku for each in family.decisions], (decision.wanted or family).solution["warnings"]
-    if decision.wanted and (target := fit.target):
-        before, after = (each[target["measure"]] for each in (decision.wanted.order, decision.order))
-        if after < min(before, target["level"]) - _LEVEL_ROUNDING:
+    is_short = any(warning["code"] == "target_missed" for warning in own)
+    if (decision.wanted or is_short) and (target := fit.target):
+        before, after = (each[target["measure"]] for each in ((decision.wanted or decision).order, decision.order))
+        is_cut = after < min(before, target["level"]) - _LEVEL_ROUNDING
+        if is_cut or is_short:
             reached, level = explain.percent(after), explain.percent(target["level"])
-            detail = f"The budget holds its {target['measure']} to {reached}, against a target of {level}."
+            cause = "The budget" if is_cut else "Its shelf life"
+            detail = f"{cause} holds its {target['measure']} to {reached}, against a target of {level}."
             warnings.append({"code": "target_missed", "detail": detail})
     for warning in own:
-        if _is_of_use(warning, decision, fit):
+        if warning["code"] != "target_missed" and _is_of_use(warning, decision, fit):
             warnings.append({"code": warning["code"], "detail": in_sheet_terms(warning["detail"], skus)})
     if decision.left_out:
         models = ", ".join(dict.fromkeys(entry["model"] for entry in decision.left_out))
