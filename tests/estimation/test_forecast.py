@@ -40,7 +40,7 @@ def test_a_december_peak_is_forecast_in_december_alone(rng, months):
     (november,), (december,) = forecast.fits(0, 1), forecast.fits(1, 1)
     assert november.distribution.sd < 15
     assert "below that" in november.explanation
-    assert "above that" in december.explanation
+    assert "averaged over the seasons, and this time of year runs at 5." in december.explanation
     assert ("season_seen_once" in codes(december)) == (months < 24)
 
 
@@ -222,6 +222,25 @@ def test_the_sentence_states_the_level_and_the_season():
     pattern = 140 * np.array([1.3, 0.7, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1])
     found = one(np.tile(pattern, 4), "month")
     assert found.explanation == "About 140 a month lately, and this time of year runs 30% above that."
+
+
+def test_an_empty_shelf_as_the_only_stock_out_is_an_unknown_period():
+    sales = [98, 104, 91, 110] * 15
+    found = one([*sales, 0, 0], shares=[0] * 60 + [1, 1])
+    assert found.distribution == one([*sales, np.nan, np.nan]).distribution
+    assert codes(found) == {"lines_left_out"}
+
+
+def test_a_single_late_sale_is_no_launch():
+    found = one([0] * 399 + [1], "day", length=30)
+    assert found.observations == 400
+    assert found.distribution.mean < 5
+
+
+@pytest.mark.parametrize("sales", [[100] * 11 + [900], [900] + [100] * 11, [100, 12000, 90, 110]])
+def test_a_lone_peak_that_is_kept_draws_a_warning(sales):
+    (warning,) = (each for each in one(sales, "month").warnings if each.code == "outlier")
+    assert "counts in full" in warning.detail
 
 
 def test_scattered_promotions_of_one_year_are_seldom_taken_for_seasons(rng):

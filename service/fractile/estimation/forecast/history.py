@@ -17,10 +17,14 @@ TINY = 1e-12
 _NEGLIGIBLE = 1e-12
 # Leading zeros precede a launch if, at the later frequency of sales, so long a run has less than this chance.
 _LAUNCH_CHANCE = 0.01
+# One sale shows no frequency: a spare that sold once, yesterday, would be forecast to sell every day.
+_LAUNCH_FEWEST_SALES = 2
 # A value is wild at this many times the next largest, if enough periods sold to show what is usual.
 _WILD_RATIO, _WILD_FEWEST_SALES = 10, 9
 # Less will do if it is no season, since another year lacks it, and no new level, since a later period lacks it.
 _UNREPEATED_RATIO = 4
+# A lone peak that is kept is worth a word from this many units.
+_NOTABLE_PEAK = 10
 
 
 class SalesSeries(NamedTuple):
@@ -42,7 +46,7 @@ class SalesBlock(NamedTuple):
     stockout_share: Grid | None
     unit: Floats
     whole: Bools
-    # The wild value and the value that replaced it, or zeros: [series, 2].
+    # A lone peak, the next largest value and what the peak is counted as, or zeros: [series, 3].
     wild: Floats
     # Periods without stock and without sales.
     empty_shelf: NDArray[np.intp]
@@ -74,7 +78,7 @@ def stack(histories: Sequence[SalesSeries], kind: PeriodKind) -> SalesBlock:
     return SalesBlock(
         _by_period(values / unit[:, None]),
         _by_period(known),
-        None if share is None else _by_period(share * known),
+        _by_period(share * known) if share is not None and share[known].any() else None,
         unit,
         (values == np.rint(values)).all(1),
         wild,
@@ -111,12 +115,13 @@ def _before_launch(known: Bools, sold: Bools) -> Bools:
     leading = np.arange(sold.shape[1]) < sold.argmax(1)[:, None]
     run = (known & leading).sum(1)
     frequency = sold.sum(1) / (known.sum(1) - run + 1)
-    before: Bools = leading & ((1 - frequency) ** run < _LAUNCH_CHANCE)[:, None]
+    launched = ((1 - frequency) ** run < _LAUNCH_CHANCE) & (sold.sum(1) >= _LAUNCH_FEWEST_SALES)
+    before: Bools = leading & launched[:, None]
     return before
 
 
 def _cap_wild_values(values: Floats, known: Bools, year: int) -> Floats:
-    """Lower each wild value in place to the next largest, and return the two."""
+    """Lower each wild value in place to the next largest, and return the lone peaks, lowered or not."""
     rows, peak = np.arange(len(values)), values.argmax(1)
     largest = values[rows, peak]
     values[rows, peak] = 0
@@ -126,5 +131,6 @@ def _cap_wild_values(values: Floats, known: Bools, year: int) -> Floats:
     wild = largest > np.where(unrepeated, _UNREPEATED_RATIO, _WILD_RATIO) * second
     wild &= np.count_nonzero(values, 1) + 1 >= _WILD_FEWEST_SALES
     values[rows, peak] = np.where(wild, second, largest)
-    pair: Floats = np.column_stack([largest, second]) * wild[:, None]
-    return pair
+    lone = wild | ((largest > _UNREPEATED_RATIO * second) & (largest >= _NOTABLE_PEAK) & (known.sum(1) > 1))
+    peaks: Floats = np.column_stack([largest, second, values[rows, peak]]) * lone[:, None]
+    return peaks

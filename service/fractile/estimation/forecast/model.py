@@ -71,7 +71,8 @@ class CatalogueForecast:
         plain = replace(self, weekday=flat, yearly=flat)._means(starts, lengths) + TINY
         in_season = replace(self, weekday=flat)._means(starts, lengths) + TINY
         level = np.where(lengths > 0, plain / (lengths + TINY), self.levels[:, :1])
-        outlooks = np.hstack([lengths, level, in_season / plain, (laws.mean + TINY) / in_season]).tolist()
+        lately = self.yearly[:, -(self.kind.year // 4) :].mean(1, keepdims=True)
+        outlooks = np.hstack([lengths, level, in_season / plain, (laws.mean + TINY) / in_season, lately]).tolist()
         seen = zip(*(self.traits[name].tolist() for name in wording.Seen._fields), strict=True)
         return [
             wording.describe(distribution, wording.WindowOutlook(*outlook), wording.Seen(*traits), self.kind)

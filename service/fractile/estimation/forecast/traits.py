@@ -16,7 +16,7 @@ TRAITS = np.dtype(
         ("stocked_out", np.intp),
         ("lower_bounds", np.intp),
         ("empty_shelf", np.intp),
-        ("wild", np.float64, 2),
+        ("wild", np.float64, 3),
         ("sold", np.bool_),
         ("whole", np.bool_),
         ("constant", np.bool_),

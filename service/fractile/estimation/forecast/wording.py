@@ -11,6 +11,8 @@ _FEW_PERIODS, _FEW_COVERS = 12, 4
 _SHORT_COVER = 0.9
 # A season that moves demand by less than this share goes unmentioned.
 _WORTH_MENTIONING = 0.05
+# Where the last quarter's season was this far from the year's average, the level is not what sold lately.
+_OUT_OF_SEASON = 0.15
 # A peak of this factor or more decides the order.
 _STRONG_SEASON = 1.5
 # In units a year.
@@ -39,6 +41,7 @@ class WindowOutlook(NamedTuple):
     level: float
     time_of_year: float
     weekdays: float
+    last_quarter: float
 
 
 def describe(law: DistributionSpec, outlook: WindowOutlook, seen: Seen, kind: PeriodKind) -> Fit | NoEvidenceError:
@@ -64,7 +67,8 @@ def _sentence(outlook: WindowOutlook, seen: Seen, kind: PeriodKind) -> str:
     if outlook.level * kind.year < _NEXT_TO_NOTHING:
         return "Next to nothing has sold lately."
     lumps = f", in occasional sales of about {_amount(seen.lump)}" if seen.lump else ""
-    clauses = [f"About {_rate(outlook.level, kind)} lately{lumps}"]
+    when = "lately" if abs(outlook.last_quarter - 1) < _OUT_OF_SEASON else "averaged over the seasons"
+    clauses = [f"About {_rate(outlook.level, kind)} {when}{lumps}"]
     if abs(outlook.time_of_year - 1) >= _WORTH_MENTIONING:
         clauses.append(f"this time of year runs {_against(outlook.time_of_year)} that")
     if abs(outlook.weekdays - 1) >= _WORTH_MENTIONING:
@@ -89,6 +93,8 @@ def _amount(units: float) -> str:
 
 
 def _against(factor: float) -> str:
+    if factor >= 2:
+        return f"at {_amount(factor)} times"
     return f"{abs(factor - 1):.0%} {'above' if factor > 1 else 'below'}"
 
 
@@ -114,11 +120,12 @@ def _warnings(cover: float, seen: Seen, kind: PeriodKind) -> tuple[DataWarning, 
     if (gap := seen.unknown_since) >= _STALE * kind.year:
         detail = f"Demand in the last {_count(gap, period)} is not known, so the forecast rests on older sales."
         warnings.append(DataWarning("no_recent_sales", detail))
-    largest, second = seen.wild
+    largest, second, counted = seen.wild
     if largest:
-        detail = (
-            f"One {period} sold {largest:g} and no other more than {second:g}, so it is counted as {second:g}. If such "
-            "a sale will come again, add it to the order."
+        detail = f"One {period} sold {largest:g} and no other more than {second:g}" + (
+            f", so it is counted as {second:g}. If such a sale will come again, add it to the order."
+            if counted < largest
+            else ". The sales are too few to tell a one-off from a season or a new level, so it counts in full."
         )
         warnings.append(DataWarning("outlier", detail))
     if empty := seen.empty_shelf:
