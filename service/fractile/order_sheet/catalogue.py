@@ -74,10 +74,17 @@ class Catalogue:
             code = _bare(code)
             index = self._exact.get(code, self._by_folded.get(_folded(code)))
         if index is None:
-            index = self._by_loosened.get(_loosened(code), UNKNOWN)
+            index = self._by_loosened.get(_loosened(code))
+        if index is None:
+            index = self._beside_a_name(code)
         if location and index in self.locations:
             return self.locations[index].get(location_key(location), UNKNOWN)
         return index
+
+    def _beside_a_name(self, text: str) -> int:
+        """ERPNext writes "KX-101: Blue mug", and NetSuite "Mugs : KX-101", a child after its parents."""
+        code = text.rpartition(" : ")[2] if " : " in text else text.partition(": ")[0]
+        return self._exact.get(code, UNKNOWN)
 
     def knows(self, cell: Cell) -> bool:
         """Whether a cell names an item."""

@@ -16,6 +16,12 @@ _PLAIN_UNIT = re.compile(
     r"|units?|stk|stuck|kg|g|l|m|qty|days?|(?:per|/)\s*unit|base|optional|required|y/n|yes/no|utc|[ymd./-]{6,10})"
     r"\.?\s*[)\]]|(?<=[ _])(?:usd|eur|gbp|chf|pct|percent)$"
 )
+# The mark of a document's lines on a heading, as in "Order Lines / Product" and "Quantity (Items)".
+OF_A_LINE = re.compile(
+    r"^[^/]*(?:lines?|moves?|operations|items|lignes?|l[ií]neas?|zeilen?|positionen)(?:_ids)?(?: d[^/]*)? ?/"
+    r"|\(items\)$",
+    re.IGNORECASE,
+)
 _SHORT_FORMS = {"quantity": "qty", "number": "no", "#": "no", "minimum": "min", "maximum": "max", "average": "avg"}
 
 
@@ -107,7 +113,11 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
     names = [normalised(text) for text in texts]
     claims = {(-1, name): _stated_columns(stated[name], texts, names) for name in layout.fields if stated.get(name)}
     for column, heading in enumerate(names):
-        for rank, name in layout.meanings(heading) if heading and not heading.isdigit() else ():
+        if not heading or heading.isdigit():
+            continue
+        for rank, name in layout.meanings(heading) or layout.meanings(
+            normalised(OF_A_LINE.sub("", texts[column][:_LONGEST]))
+        ):
             if name not in stated:
                 claims.setdefault((rank, name), []).append(column)
     order = list(layout.fields)

@@ -42,7 +42,7 @@ _SUFFIXES = {
     Unit.MONEY: _CURRENCY,
     Unit.FRACTION: "%",
     Unit.QUANTITY: r"(?:pcs?|pieces?|ea|each|units?|stk|st|stück)\.?",
-    Unit.DAYS: "days?|d",
+    Unit.DAYS: "days?|d|tage?|jours?|d[ií]as?",
 }
 _NUMBER = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<currency>{_CURRENCY})? ?(?P<sign>[-+(]?) ?"

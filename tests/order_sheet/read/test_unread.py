@@ -35,7 +35,7 @@ def test_a_column_that_cannot_draws_no_warning(heading, cell):
 
 
 @pytest.mark.parametrize(
-    ("usual", "odd", "field"), [("Invoice", "Transfer", "status"), ("pcs", "Box", "unit_of_measure")]
+    ("usual", "odd", "field"), [("Invoice", "Credit Memo", "status"), ("pcs", "Box", "unit_of_measure")]
 )
 def test_values_give_a_column_away_whatever_its_heading(usual, odd, field):
     result = read(sales=with_column("U_Z1", usual, f"2025-01-02,A,5,{odd}"))

@@ -1,24 +1,22 @@
 """Exports that write what belongs to a whole order only on its first line, as Odoo's and Shopify's do."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from fractile.sheets.grid import text_of
+from fractile.sheets.headings import OF_A_LINE
 from fractile.sheets.table import DataTable
 
 _DATES = ("date", "order_date")
 _STATUSES = ("status", "payment_status", "fulfilment_status", "entry_type", "document_type")
 _OF_THE_ORDER = ("order", *_DATES, *_STATUSES, "cancelled", "location", "supplier", "due_date", "received_date")
-# Such as "Order Lines / Product".
-_NESTED = re.compile(r"(lines?|moves?|operations|items)(_ids)? ?/", re.IGNORECASE)
 
 
 def with_order_cells_repeated(table: DataTable) -> DataTable:
     """The table with the order's cells on each of its lines."""
     fields, codes = table.fields, table.codes
-    nested = "sku" in fields and _NESTED.search(text_of(table.heading(fields["sku"])))
+    nested = "sku" in fields and OF_A_LINE.search(text_of(table.heading(fields["sku"])))
     if not ("order" in fields or nested) or not len(codes):
         return table
     marks = [fields[name] for name in ("order", *_DATES, *["supplier"] * bool(nested)) if name in fields]

@@ -1,6 +1,7 @@
 """Tells the sales from the rest of a stock ledger or an order list, which sign they bear, and what a credit undoes."""
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fractile.order_sheet.catalogue import UNKNOWN
 from fractile.order_sheet.read.export_file import ExportFile
 from fractile.order_sheet.read.periods import Ints
 from fractile.order_sheet.read.row_types import TypeColumn
+from fractile.order_sheet.read.vocabulary import meaning_of
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import Place, SheetError, echo
 from fractile.sheets.headings import normalised
@@ -20,6 +22,8 @@ TYPE_FIELDS = ("entry_type", "document_type")
 _VAGUE = ("type", "state")
 # Few sellers take goods back later than this.
 _CREDIT_DAYS = 92
+# Two kinds of document tell of the same sales if this share of each has its item and quantity on the other.
+_SAME_SALES = 0.7
 
 
 class RowKinds(NamedTuple):
@@ -63,8 +67,37 @@ def row_kinds(file: ExportFile, options: PlanOptions) -> RowKinds:
         if (left_out := column.rows("not_sale") & ~cancelled).any():
             detail = f"Not used, as no sales by {echo(column.heading)}: {column.counted(left_out)}."
             file.warn("rows_not_used", f"{detail} The option sales_types can change that.")
+        if column.name in TYPE_FIELDS:
+            _check_stages(file, column, ~no_sale & (file.item_of != UNKNOWN), options)
     typed = any(column.name in TYPE_FIELDS and "sale" in column.meanings for column in columns)
     return RowKinds(no_sale, rows("return", TYPE_FIELDS), rows("return", STATUS_FIELDS), rows("open") & ~no_sale, typed)
+
+
+def _check_stages(file: ExportFile, column: TypeColumn, counted: Bools, options: PlanOptions) -> None:
+    """An order, its delivery and its invoice are one sale, which a list of all documents would count thrice."""
+    stated = set(map(normalised, options.meanings_for("sales")))
+    stages = np.array(
+        [
+            (meaning == "sale" and normalised(value) not in stated and meaning_of("stages", value)) or ""
+            for value, meaning in zip(column.values, column.meanings, strict=True)
+        ]
+    )
+    names = sorted(set(stages.tolist()) - {""})
+    if len(names) < 2 or not file.has("quantity"):
+        return
+    cells, sizes = file.table.distinct("quantity")
+    kinds, kind_of = np.unique(file.item_of * len(cells) + sizes, return_inverse=True)
+    rows = {name: (stages == name)[column.which] & counted for name in names}
+    for first, second in combinations([name for name in names if rows[name].any()], 2):
+        one, other = (np.bincount(kind_of[rows[name]], minlength=kinds.size) for name in (first, second))
+        both = rows[first] | rows[second]
+        detail = f"These may be the same sales, which would count twice: {column.counted(both)}."
+        detail += " Set the option sales_types to the values that count."
+        if np.minimum(one, other).sum() >= _SAME_SALES * max(one.sum(), other.sum()):
+            place = file.table.place(None, file.table.fields[column.name])
+            raise SheetError(detail, place, "ambiguous_file")
+        if "order" in (first, second):
+            file.warn("status_assumed", detail)
 
 
 def _column(file: ExportFile, name: str, options: PlanOptions) -> TypeColumn | None:
@@ -90,6 +123,9 @@ def _column(file: ExportFile, name: str, options: PlanOptions) -> TypeColumn | N
     if "sale" not in column.meanings and "purchase" in set(words) - stated:
         # In a shop's own export the customer purchases.
         column.meanings[words.index("purchase")] = "sale"
+    if "cash" in words and "credit" in set(words) - stated:
+        # Beside cash, credit is a way to pay, and no credit note.
+        column.meanings[words.index("credit")] = "sale"
     if {normalised(entry) for entry in options.sales_types if "=" not in entry} & set(words):
         for at, word in enumerate(words):
             if word not in stated and column.meanings[at] not in ("return", "empty"):

@@ -1,6 +1,7 @@
 """Reads the sales file, in any of its three layouts, into each item's sales by period."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fractile.order_sheet.read.locations import fail_unlocated, match_locations
 from fractile.order_sheet.read.periods import Ints, calendar_of
 from fractile.order_sheet.read.row_dates import WRITE_A_DATE, read_row_dates
 from fractile.order_sheet.read.units import to_stock_units, unit_fault
-from fractile.order_sheet.read.unread import judge_unread
+from fractile.order_sheet.read.unread import judge_unread, row_types_by_values
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.grid import Cell, Place, SheetError, echo
@@ -53,6 +54,12 @@ def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> 
         ),
     ]
     table = file.open(layouts, catalogue.codes)
+    if table.found.header.layout.name == "long" and not table.is_records:
+        for name, heading in row_types_by_values(file).items():
+            file.source, file.warnings = replace(file.source, headings={**file.source.headings, name: heading}), []
+            table = file.open(layouts, catalogue.codes)
+            detail = f"{echo(heading)} is read as {name}, by its values."
+            file.warn("status_assumed", f"{detail} If it is not, set the option columns to sales.{name}=.")
     layout = file.reading["layout"] = table.found.header.layout.name
     figures = {"long": _long, "wide": _wide, "transposed": _transposed}[layout](file, catalogue, options)
     judge_unread(file, suggest=layout != "wide")

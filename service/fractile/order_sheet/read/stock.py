@@ -10,7 +10,7 @@ from fractile.order_sheet.item import Lots, OpenSupply
 from fractile.order_sheet.read.export_file import ExportFile, date_of, rows_by_item
 from fractile.order_sheet.read.items import STOCK_FIELDS
 from fractile.order_sheet.read.row_types import TypeColumn
-from fractile.order_sheet.read.vocabulary import FIELDS, meaning_of
+from fractile.order_sheet.read.vocabulary import FIELDS, WORDS, meaning_of
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import echo, text_of
 from fractile.sheets.headings import normalised
@@ -46,6 +46,11 @@ def read_stock(file: ExportFile, numbers: NumericCells, options: PlanOptions, as
             if not items[index].faults and not items[index].not_ordered:
                 items[index].warn("empty_cell", "on_hand has no value, and is taken as 0.")
     file.add_cell_faults("on_order", on_order < 0, "Write a quantity of at least 0")
+    spoilt = file.each("status", lambda cell: meaning_of("stock", text_of(cell)) == "unusable", bool) & file.has("lot")
+    for index, rows in rows_by_item(file.item_of, spoilt & (on_hand > 0)):
+        detail = f"{on_hand[rows].sum():g} units are unusable by {echo(file.heading('status'))}, and do not count."
+        items[index].warn("rows_not_used", detail)
+    unusable = np.where(spoilt, on_hand.clip(0), unusable)
     on_hand = _unexpired(file, on_hand - np.minimum(unusable, on_hand.clip(0)), options, as_of)
     totals = (
         _sums(file, on_hand),
@@ -94,7 +99,8 @@ def _unexpired(file: ExportFile, on_hand: Floats, options: PlanOptions, as_of: i
 def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) -> None:
     """Give discontinued items and services their reason for not being ordered."""
     if file.has("discontinued") and _is_blocked_stock(file):
-        file.leave_unread("discontinued")
+        apart = file.has("on_hand") and WORDS["unrestricted"].search(normalised(file.heading("on_hand")))
+        file.leave_unread("discontinued", explained=bool(apart))
     elif file.has("discontinued"):
         ends = file.days("discontinued", options, only_dates=False)
         still_to_end = ends > (np.inf if as_of is None else as_of)
@@ -109,6 +115,11 @@ def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) ->
                     file.items[index].warn("empty_cell", f"{echo(file.heading(name))} is empty, and is taken as yes.")
     for name in filter(file.has, ("status", "item_type")):
         column = TypeColumn.of(file, name, options)
+        if name == "status" and file.has("lot"):  # The state of a lot says nothing of its item.
+            column.meanings = [
+                "active" if meaning == "unknown" and meaning_of("stock", value) else meaning
+                for value, meaning in zip(column.values, column.meanings, strict=True)
+            ]
         if column.is_foreign and name == "item_type":  # It holds the seller's own categories.
             file.leave_unread(name)
             continue
@@ -123,7 +134,10 @@ def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) ->
 
 def _is_blocked_stock(file: ExportFile) -> bool:
     """Under "Blocked", Business Central writes yes or no, and SAP a quantity."""
-    if normalised(file.heading("discontinued")) != "blocked" or "discontinued" in file.source.headings:
+    if (
+        not WORDS["unusable"].fullmatch(normalised(file.heading("discontinued")))
+        or "discontinued" in file.source.headings
+    ):
         return False
     return bool(file.each("discontinued", lambda cell: any(map(str.isdigit, text_of(cell))), bool).any())
 

@@ -3,13 +3,15 @@
 All text is compared as `sheets.headings.normalised` leaves it: lower case, letters and digits only, with "quantity" as
 "qty" and "number" as "no". FILE is items, sales, receipts, counts or all. Every table is optional.
 
+    [spelling]             joiners = words that the file's headings may gain or lose; short = a word's other forms
     [patterns.FILE]        field = regular expressions for a whole heading, best first. {name} is one of [parts]
     [headings.FILE]        field = headings as they are exported, best first, after the patterns
     [fallbacks.FILE]       field = regular expressions for vague headings, tried last
-    [values.KIND]          meaning = cells as they are exported. KIND is sales, receipts, items, units or flags
+    [values.KIND]          meaning = cells as they are exported. KIND is one of `_KINDS`
     [value_patterns.KIND]  meaning = regular expressions for a whole cell, tried after all the values
     [words]                field = regular expressions that suggest the field, anywhere in an unread heading
     [harmless]             FILE = headings that cannot change an order; [harmless_patterns] has parts of such headings
+    [plain_patterns]       all = parts of headings that are not listed as unknown, whatever their values
 """
 
 import re
@@ -32,17 +34,33 @@ _GENERAL = _SOURCES[0]
 
 
 class Hint(NamedTuple):
-    """Advice for an unread heading that holds one of the `words`, `unless` the name of a field read starts so."""
+    """Advice for an unread heading that holds one of the `words`, `unless` the name of a field read starts so.
+
+    With `even_if_harmless`, the heading is harmless only beside such a field.
+    """
 
     words: str
     unless: str
     advice: str
+    even_if_harmless: bool = False
 
 
 def _lists(table: str, role: str, name: str) -> Iterator[list[str]]:
+    """Each file's entries for a field, as regular expressions."""
     for source in _SOURCES:
         for scope in ("all", role):
-            yield source.get(table, {}).get(scope, {}).get(name, [])
+            entries = source.get(table, {}).get(scope, {}).get(name, [])
+            yield [_spelt(each, source.get("spelling")) if table == "headings" else _expanded(each) for each in entries]
+
+
+def _spelt(heading: str, spelling: dict[str, Any] | None) -> str:
+    """A pattern by which "Código de artículo" also finds "Cód. del artículo"."""
+    words = [normalised(word) for word in re.split(r"[ './-]+", heading)]
+    if spelling is None or "".join(words) != normalised(heading):
+        return normalised(heading)
+    joiners, short = spelling["joiners"], spelling["short"]
+    forms = [f"(?:{word}|{short[word]})" if word in short else word for word in words if word and word not in joiners]
+    return (f"(?:{'|'.join(joiners)})*" if joiners else "").join(forms)
 
 
 def _expanded(pattern: str) -> str:
@@ -52,9 +70,9 @@ def _expanded(pattern: str) -> str:
 def _ranked(role: str, name: str) -> tuple[str, ...]:
     """A field's patterns, best first. The n-th entries of all the files share a rank."""
     ranks = []
-    for table, spell in (("patterns", _expanded), ("headings", normalised), ("fallbacks", _expanded)):
+    for table in ("patterns", "headings", "fallbacks"):
         for entries in zip_longest(*_lists(table, role, name)):
-            ranks.append("|".join(dict.fromkeys(spell(entry) for entry in entries if entry)))
+            ranks.append("|".join(dict.fromkeys(entry for entry in entries if entry)))
     return tuple(filter(None, ranks))
 
 
@@ -71,6 +89,7 @@ HINTS = {role: [Hint(**hint) for hint in _merged("hints", role)] for role in FIE
 WORDS = {name: re.compile("|".join(_merged("words", name))) for name in _GENERAL["words"]}
 _HARMLESS = {role: set(map(normalised, _merged("harmless", "all") + _merged("harmless", role))) for role in FIELDS}
 _HARMLESS_PARTS = re.compile("|".join(_merged("harmless_patterns", "all")))
+PLAIN = re.compile("|".join(_merged("plain_patterns", "all")))
 
 
 def _values(kind: str) -> list[tuple[str, re.Pattern[str]]]:
@@ -82,7 +101,8 @@ def _values(kind: str) -> list[tuple[str, re.Pattern[str]]]:
     ]
 
 
-_VALUES = {kind: _values(kind) for kind in ("sales", "receipts", "items", "units", "flags")}
+_KINDS = ("sales", "stages", "receipts", "items", "stock", "units", "flags")
+_VALUES = {kind: _values(kind) for kind in _KINDS}
 
 
 @lru_cache(maxsize=4096)
