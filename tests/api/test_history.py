@@ -3,9 +3,9 @@ from tests.order_sheet.plans import EXAMPLES
 DOUBTFUL = b"Code;Frei;holding_cost;shortage_cost;demand_mean;demand_sd\nA;1.234;1;4;2000;0\n"
 
 
-def test_the_example_sheets_exercise_every_model(client):
+def test_the_example_sheets_show_each_kind_of_error(client):
     reply = client.post("/v1/plan", files={path.stem: path.read_bytes() for path in EXAMPLES.glob("*.csv")}).json()
-    models = {"newsvendor", "random_yield", "record_inaccuracy", "wrong_product", "substitution", "reorder"}
+    models = {"newsvendor", "random_yield", "record_inaccuracy", "combined", "substitution", "reorder"}
     assert {line["model"] for line in reply["lines"]} == models
 
 
