@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import problems
-from tests.problems import normal, quantities
+from tests.problems import codes, normal, quantities
 from tests.solver.multi_period import one_product
 
 
@@ -43,11 +43,41 @@ def misses(products, solution, **horizon):
     return found
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 144, 145, 172, 255, 275, 388, 948, 951])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 144, 145, 172, 255, 275, 388, 948, 951, 1229])
 def test_without_errors_each_order_is_that_of_its_product_alone(seed):
     products, horizon = unequal_pair(seed)
     pair = [product | {"error_probability": 0} for product in products]
-    assert max(misses(products, problems.solve("wrong_product_multi_period", products=pair, **horizon), **horizon)) <= 1
+    solution = problems.solve("wrong_product_multi_period", products=pair, **horizon)
+    assert max(misses(products, solution, **horizon)) <= 1
+    assert "near_tie" not in codes(solution)
+
+
+def _alone(product, **horizon):
+    """The plan beside a partner that is never ordered, which takes a fraction of the time."""
+    idle = {"demand": {"type": "constant", "value": 0}, "holding_cost": 1, "shortage_cost": 1}
+    pair = [own | {"error_probability": 0} for own in (product, idle)]
+    return problems.solve("wrong_product_multi_period", products=pair, **horizon)
+
+
+@pytest.mark.parametrize("seed", [704, 1244])
+def test_a_later_order_finds_the_valley_beyond_its_minimum(seed):
+    # Ordering just the minimum is a local optimum. A later period that stops there moves today's order.
+    (product, _), horizon = unequal_pair(seed)
+    solution = _alone(product, **horizon)
+    best, sd = one_product.best_orders(product, **horizon)
+    assert quantities(solution)[0] == pytest.approx(best.item(), abs=sd / 10)
+    assert not {"accuracy_not_reached", "near_tie"} & set(codes(solution))
+
+
+def test_of_two_distant_orders_that_cost_the_same_the_reply_names_the_other():
+    # Ten are needed in each of two periods, and the minimum is 15. Either 20 now leaves 10 to hold, or 15 now and 15
+    # later leave 5 and then 10, which are sold at a gain that just pays for the difference.
+    product = {"demand": {"type": "constant", "value": 10}, "min_order": 15, "unit_cost": 4, "shortage_cost": 50}
+    solution = _alone(product | {"holding_cost": 1, "salvage_value": 4.5}, periods=2)
+    (detail,) = [warning["detail"] for warning in solution["warnings"] if warning["code"] == "near_tie"]
+    assert detail.startswith({15: "Ordering 20 of the first", 20: "Ordering 15 of the first"}[quantities(solution)[0]])
+    decided = _alone(product | {"holding_cost": 1, "salvage_value": 4.4}, periods=2)
+    assert (quantities(decided)[0], "near_tie" in codes(decided)) == (20, False)
 
 
 @pytest.mark.parametrize("seed", range(22, 28))

@@ -13,7 +13,7 @@ from fractile.models.shared.solution import solutions
 from fractile.schemas.product import ProductTerms
 from fractile.schemas.substitution import SubstitutionMultiPeriodRequest
 from fractile.schemas.wrong_product import WrongProductMultiPeriodRequest
-from fractile.solver.arrays import Floats
+from fractile.solver.arrays import Floats, rows_where
 from fractile.solver.item import Assessment
 from fractile.solver.multi_period.plan import HorizonPlan, OrderingPolicy, total_weight
 from fractile.solver.multi_period.tolerances import ORDER_ACCURACY
@@ -113,12 +113,7 @@ def about_orders(
 ) -> Iterator[Json]:
     """Orders less accurate than promised, stock that may be thrown away at the end, and fractions of whole units."""
     products = request.products
-    for index, (product, error) in enumerate(zip(products, plan.order_error, strict=True)):
-        if error > max(ORDER_ACCURACY * sds[index], product.pack_size or 0) > 0:
-            detail = "Full accuracy was out of reach: the order of ", notices.mention(products, index)
-            yield notices.notice(
-                "accuracy_not_reached", Sentence(*detail, f" may be off by {explain.amount(error)} units.")
-            )
+    yield from _about_doubts(products, plan, sds)
     if request.periods is not None:
         periods = request.periods + _lead_time(request)
         sold = periods * means - _SURELY_SOLD * sds * periods**0.5
@@ -129,6 +124,28 @@ def about_orders(
         yield from notices.about_leftovers([products[own] if at_risk[own] else keeps[own] for own in (0, 1)])
     for index, step in enumerate(demand_steps):
         yield from notices.about_fraction(products, index, plan.order[index], partial(_is_whole, step))
+
+
+def _about_doubts(products: Sequence[ProductTerms], plan: HorizonPlan, sds: Floats) -> Iterator[Json]:
+    """Orders that may be further from the best than promised: unsettled ones, and those with a distant rival."""
+    names = [notices.mention(products, index) for index in (0, 1)]
+    allowed = np.maximum(ORDER_ACCURACY * sds, [product.pack_size or 0 for product in products])
+    for index in rows_where((plan.order_error > allowed) & (allowed > 0)):
+        off = f" may be off by {explain.amount(plan.order_error[index])} units."
+        yield notices.notice(
+            "accuracy_not_reached", Sentence("Full accuracy was out of reach: the order of ", names[index], off)
+        )
+    for rival in plan.rivals:
+        first, second = map(explain.amount, rival.order)
+        detail = Sentence(
+            f"Ordering {first} of ",
+            names[0],
+            f" and {second} of ",
+            names[1],
+            " may be as good or better. The two plans are too close to tell apart: their costs differ by about "
+            f"{explain.amount(abs(rival.gap) + rival.error)} at most.",
+        )
+        yield notices.notice("near_tie", detail)
 
 
 def _is_whole(step: float | None) -> bool:

@@ -1,5 +1,6 @@
 """What solving a horizon gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -23,12 +24,21 @@ class OrderingPolicy(Protocol):
 
 
 @dataclass(frozen=True)
+class RivalOrder:
+    """A first order, shaped (2,), that is far from the plan's. It costs `gap` more, give or take `error`."""
+
+    order: Floats
+    gap: float
+    error: float
+
+
+@dataclass(frozen=True)
 class HorizonPlan:
     """The first order, shaped (2,), and the horizon's discounted cost in `parts`, shaped (`CostPart`,).
 
     `error` is None for an exact result, and otherwise estimates that of the cost. An error below `negligible` meets
     the promised accuracy even where the cost is zero. `order_error` is about how far each order may be off, and is
-    left at zero unless the work allowed ran out.
+    left at zero unless the work allowed ran out. `rivals` are the orders that could not be told from the best.
     """
 
     order: Floats
@@ -37,6 +47,7 @@ class HorizonPlan:
     policy: OrderingPolicy
     negligible: float = field(default=0.0, kw_only=True)
     order_error: Floats = field(default_factory=lambda: np.zeros(2), kw_only=True)
+    rivals: Sequence[RivalOrder] = field(default=(), kw_only=True)
 
     @property
     def cost(self) -> float:

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fractile.solver.arrays import Floats
-from fractile.solver.item import no_costs
+from fractile.solver.arrays import Bools, Floats
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction, node_pairs
 from fractile.solver.multi_period.plan import total_weight
-from fractile.solver.multi_period.tolerances import GRID_ACCURACY, ON_NODE, ORDER_ACCURACY, TINY
-from fractile.solver.multi_period.wrong_product.first_order import best_first_order, rival_orders
-from fractile.solver.multi_period.wrong_product.nodes import NodePlacer, interpolation_errors
+from fractile.solver.multi_period.tolerances import GRID_ACCURACY, TINY
+from fractile.solver.multi_period.wrong_product.first_order import first_orders
+from fractile.solver.multi_period.wrong_product.nodes import NodePlacer
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 from fractile.solver.multi_period.wrong_product.recursion import PeriodOrders, WrongProductPlan, WrongProductPolicy
+from fractile.solver.multi_period.wrong_product.rivals import Contest, open_contests
 from fractile.solver.multi_period.wrong_product.search import OrderSearch
 from fractile.solver.multi_period.wrong_product.stage import ProductStage, Stage
 
@@ -41,8 +41,6 @@ _FOR_A_CHANGE, _MOST_FOR_AN_ORDER = 1.7, 250
 # The nodes for an axis with teeth: if it is the only one, if both have them, and if demand is known, so that the stock
 # keeps to a few paths.
 _FOR_TEETH, _FOR_TEETH_ON_BOTH, _FOR_KNOWN_TEETH = 320, 200, 80
-# Another first order may be the better one if it costs less than this many times its own error more.
-_RIVAL_MARGIN = 2
 # Orders priced on all grids together: about ten seconds.
 _MOST_EVALUATIONS = 3e7
 _MOST_TABLE_ENTRIES = 6e6
@@ -67,6 +65,7 @@ class GridSolution:
     errors: list[Floats]
     evaluations: int
     tolerance: float
+    undecided: list[Contest]
 
     @property
     def cost(self) -> float:
@@ -95,9 +94,13 @@ def refinements(problem: WrongProductHorizon) -> Iterator[WrongProductPlan]:
         room = min(max(_MOST_EVALUATIONS - work, 0) / max(trial.evaluations, 1), most_nodes / counts.prod())
         doubt = np.abs(trial.policy.first_order - earlier_order)[:, 0] / max(growths.max() - 1, 1)
         spent, plan = room < _LEAST_GROWTH**2, trial.policy.plan(trial.parts, error)
-        yield replace(plan, negligible=negligible, order_error=doubt * spent)
+        rivals = [contest.rival for contest in trial.undecided]
+        yield replace(plan, negligible=negligible, order_error=doubt * spent, rivals=rivals)
         if len(costs) > 1:
-            for_orders = _growths_for_orders(problem, counts, doubt, within / (allowed * _own_shares(problem)))
+            unsettled = (doubt > problem.order_accuracy) | (within > allowed * _own_shares(problem))
+            for contest in trial.undecided:
+                unsettled |= contest.too_coarse
+            for_orders = _growths_for_orders(problem, counts, unsettled)
             accurate = error <= allowed * (_SURE_AT_ONCE if len(costs) == 2 else 1)
             if spent or (accurate and for_orders.max() == 1):
                 return
@@ -153,16 +156,14 @@ def _growths_for_cost(problem: WrongProductHorizon, shares: Floats, excess: floa
     return np.asarray(wanted if wanted.prod() > least.prod() else least)
 
 
-def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, doubt: Floats, excess: Floats) -> Floats:
+def _growths_for_orders(problem: WrongProductHorizon, counts: Floats, unsettled: Bools) -> Floats:
     """By how much each axis should grow for its own order, which a right cost does not prove right.
 
-    `doubt` is what is left of the order's error, to judge by the last grid's change to it. `excess` is each axis's
-    error over what its product's own part of the cost allows. Lots under narrow demand also leave teeth in the cost,
+    An axis is `unsettled` if the last grid moved its order, if its error is more than its product's own part of the
+    cost allows, or if it hides which of two orders is better. Lots under narrow demand also leave teeth in the cost,
     which few nodes would miss on every grid.
     """
-    limits, sd = problem.items.limits, problem.demand_sd
-    settled = np.maximum(ORDER_ACCURACY * sd, limits.pack)
-    moving = ((doubt > settled * (1 + ON_NODE)) | (excess > 1)) & (settled > 0) & (counts < _MOST_FOR_AN_ORDER)
+    sd, moving = problem.demand_sd, unsettled & (problem.order_accuracy > 0) & (counts < _MOST_FOR_AN_ORDER)
     wanted = _FOR_TEETH_ON_BOTH if (problem.has_teeth & (sd > 0)).all() else _FOR_TEETH
     lacking = problem.has_teeth * np.where(sd > 0, wanted, _FOR_KNOWN_TEETH) / counts
     return np.where(lacking > 1, np.maximum(1.01 * lacking, _LEAST_GROWTH), np.where(moving, _FOR_A_CHANGE, 1.0))
@@ -210,26 +211,11 @@ def _solve_on(
         order, value = search.best(stage.level_costs())
         later.append(PeriodOrders(stage, stocks, order.reshape(2, *shape), precision * scale))
         stage = Stage(problem, products, GridFunction(stocks, (value - problem.purchase_value(stock)).reshape(shape)))
-    policy = WrongProductPolicy(problem, *best_first_order(stage, precision * scale, rough), later[::-1])
-    parts, errors = _followed(policy, nodes)
-    for index, rival, gap in rival_orders(stage, policy.first_order):
+    orders, stage = first_orders(stage, precision * scale, rough)
+    policy = WrongProductPolicy(problem, orders[:, :1], stage, later[::-1])
+    parts, errors = policy.followed(nodes)
+    undecided = list(open_contests(policy, orders, nodes, errors, precision * scale))
+    for contest in undecided:
         # A grid that is refined only where its own policy goes would never find out that another order is better.
-        theirs = _followed(replace(policy, first_order=rival), nodes)[1][index::2]
-        if gap < _RIVAL_MARGIN * sum(own.sum() for own in theirs):
-            errors[index::2] = map(np.maximum, errors[index::2], theirs)
-    return GridSolution(policy, parts, nodes, errors, search.evaluations, precision * scale)
-
-
-def _followed(policy: WrongProductPolicy, nodes: list[Floats]) -> tuple[Floats, list[Floats]]:
-    """The parts of a policy's cost, and their interpolation errors around each of `nodes`."""
-    discount, parts, errors = policy.problem.discount, no_costs(), [np.zeros(own.size) for own in nodes]
-    for period, outcome in enumerate(policy.forward_pass()):
-        weight = discount**period
-        parts += weight * outcome.parts
-        for index in 0, 1:
-            if outcome.stage.cost_to_go:
-                interpolation = interpolation_errors(outcome.stage.cost_to_go, outcome.next_mass, index)
-                errors[index] += weight * discount * interpolation
-            if period:
-                errors[2 + index] += weight * interpolation_errors(outcome.level_costs, outcome.level_mass, index)
-    return parts, errors
+        errors = list(map(np.maximum, errors, contest.errors))
+    return GridSolution(policy, parts, nodes, errors, search.evaluations, precision * scale, undecided)

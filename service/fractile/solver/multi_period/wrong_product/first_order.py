@@ -1,20 +1,19 @@
 """The order to place today. There is one pair of stocks to search, so the search can be thorough and off the grid."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from fractile.solver.arrays import Floats, round_significant, rows_where
+from fractile.solver.arrays import Floats, round_significant
 from fractile.solver.multi_period.interpolation import GridFunction
 from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
+from fractile.solver.multi_period.wrong_product.scan import cheapest_levels, valleys
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
 # A scan tries this many orders of each product, and a search starts from the cheapest few pairs.
 _SCAN_POINTS, _STARTS = 50, 8
 # Its first steps are this share of the order.
 _STRIDE, _ROUNDS = 0.02, 100
-# A rival order is looked for at this many points, up to the demand of this many periods at least.
+# A rival order is looked for at the nodes and at this many points, up to the demand of this many periods at least.
 _RIVAL_POINTS, _RIVAL_PERIODS = 200, 4
 # The shares of an order that are tried in its place where the cost is flat.
 _TRIMS = np.append(0.8 ** np.arange(25), 0)
@@ -30,55 +29,56 @@ _ROUNDING_COST = 1e-8
 _SAME_VALUE, _SAME_ON_AXIS = 1e-10, 1e-15
 
 
-def best_first_order(stage: Stage, tolerance: float, rough: bool) -> tuple[Floats, Stage]:
-    """The order, shaped (2, 1), and the stage with a node at each level that it can lead to.
+def first_orders(stage: Stage, tolerance: float, rough: bool) -> tuple[Floats, Stage]:
+    """The best order and then the best of other valleys, shaped (2, orders), and the stage with nodes where they lead.
 
     `tolerance` is the money to which later periods were searched. Each step here spends only a part of it.
     A `rough` order only guides the next grid, and is not worth more nodes.
     """
     problem, stock, costs = stage.problem, stage.problem.opening_stock, stage.level_costs()
     tolerance = tolerance if rough else min(tolerance, problem.order_tolerance)
-    order = best_order_at(problem, costs, stock, tolerance / 10)
+    orders = _with_other_valleys(problem, costs, best_order_at(problem, costs, stock, tolerance / 10))
     for width in () if rough else _ZOOM_WIDTHS:
-        costs = _stage_around(stage, order, width * _ZOOM).level_costs()
-        order = _descend(problem, costs, stock, order, tolerance / 1000)
-    order = _rounded(problem, costs, _trimmed(problem, costs, order, tolerance / 2), tolerance / 100)
-    return order, _stage_around(stage, order, np.zeros(1))
+        costs = _stage_around(stage, orders, width * _ZOOM).level_costs()
+        orders = _descend(problem, costs, stock, orders, tolerance / 1000, every=True).order
+    best = _cheapest(orders, problem.cost(costs, stock, orders), tolerance / 1000)
+    best = _rounded(problem, costs, _trimmed(problem, costs, best, tolerance / 2), tolerance / 100)
+    orders = np.hstack([best, orders[:, problem.are_apart(orders, best).any(axis=0)]])
+    return orders, _stage_around(stage, orders, np.zeros(1))
 
 
 def best_order_at(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, tolerance: float) -> Floats:
     """The best order from one pair of stocks. Both are shaped (2, 1)."""
-    cheapest = np.unravel_index(costs.values.argmin(), costs.values.shape)
-    wanted = np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)]) - stock
+    wanted = cheapest_levels(costs) - stock
     order = problem.items.nearest_feasible(wanted)
     # A wide scan, in case one product is best ordered as the other, and then one around what that finds.
     for most in np.full((2, 1), np.maximum(wanted, 0).sum()), None:
-        starts = _valleys(problem, costs, stock, problem.reach(order if most is None else most)[:, 0])
-        order = _descend(problem, costs, stock, np.hstack([order, starts]), tolerance)
+        starts = _scanned(problem, costs, stock, problem.reach(order if most is None else most)[:, 0])
+        found = _descend(problem, costs, stock, np.hstack([order, starts]), tolerance)
+        order = _cheapest(found.order, found.value, tolerance)
     return order
 
 
-def rival_orders(stage: Stage, order: Floats) -> Iterator[tuple[int, Floats, float]]:
-    """For each product with large lots, its best order in another valley than `order`, and how much more that costs."""
-    problem, limits = stage.problem, stage.problem.items.limits
+def _with_other_valleys(problem: WrongProductHorizon, costs: GridFunction, order: Floats) -> Floats:
+    """`order`, and the same with either product's order or both moved to the best of its other valleys."""
+    if not problem.is_multimodal:
+        return order
+    limits, stock = problem.items.limits, problem.opening_stock
     ahead = problem.mean_demand * (min(problem.periods, _RIVAL_PERIODS) + problem.lead_time)
-    most = np.maximum(problem.reach(order)[:, 0], ahead)
-    options = problem.items.nearest_feasible(np.linspace(0, most, _RIVAL_POINTS).T)
-    for index in rows_where(limits.smallest_order > problem.demand_sd).tolist():
-        own = np.unique(options[index])
+    most, choices = np.maximum(problem.reach(order)[:, 0], ahead), []
+    for index, axis in enumerate(costs.axes):
+        own = np.append(np.linspace(0, most[index], _RIVAL_POINTS), np.clip(axis.nodes - stock[index], 0, most[index]))
+        own = np.unique(problem.items.nearest_feasible(np.array([own, own]))[index])
         orders = np.where(np.arange(2)[:, None] == index, own, order)
-        prices = problem.cost(stage.level_costs(), problem.opening_stock, orders)
-        slopes = np.diff(prices, prepend=np.inf, append=np.inf)
-        far = np.abs(own - order[index]) > max(problem.demand_sd[index], 1.5 * limits.pack[index])
-        # Nothing and the minimum are not neighbours, so each may be a valley of its own.
-        edge = limits.has_gap[index] & (own <= limits.low[index])
-        others = rows_where(far & (((slopes[:-1] <= 0) & (slopes[1:] >= 0)) | edge))
-        if others.size:
-            best = others[prices[others].argmin()]
-            yield index, orders[:, [best]], float(prices[best] - prices.min())
+        prices = problem.cost(costs, stock, orders)
+        # Nothing and the minimum are not neighbours, so each is a valley of its own.
+        lowest = np.union1d(valleys(prices), np.arange(min(2 * limits.has_gap[index], own.size)))
+        others = lowest[problem.are_apart(orders[:, lowest], order)[index]]
+        choices.append(np.append(order[index], own[others[np.argsort(prices[others], kind="stable")[:1]]]))
+    return np.array(np.meshgrid(*choices)).reshape(2, -1)
 
 
-def _valleys(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, most: Floats) -> Floats:
+def _scanned(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, most: Floats) -> Floats:
     """The cheapest few local minima among many orders up to `most`."""
     options = problem.items.nearest_feasible(np.linspace(0, most, _SCAN_POINTS).T)
     orders = np.array(np.meshgrid(*map(np.unique, options)))
@@ -90,13 +90,26 @@ def _valleys(problem: WrongProductHorizon, costs: GridFunction, stock: Floats, m
 
 
 def _descend(
-    problem: WrongProductHorizon, costs: GridFunction, stock: Floats, starts: Floats, tolerance: float
-) -> Floats:
+    problem: WrongProductHorizon,
+    costs: GridFunction,
+    stock: Floats,
+    starts: Floats,
+    tolerance: float,
+    every: bool = False,
+) -> Descent:
+    """A search from each start. Unless `every` one is wanted, those that cannot win are given up."""
     stock = stock.repeat(starts.shape[1], axis=1)
     value = problem.cost(costs, stock, starts)
     descent = Descent(problem, costs, stock, starts.copy(), value, first_steps(starts, _STRIDE))
-    descent.run(np.full(value.size, tolerance), _ROUNDS, np.full(value.size, value.min() + tolerance))
-    return descent.order[:, [np.argmax(value <= value.min() + tolerance / 100)]]
+    descent.run(
+        np.full(value.size, tolerance), _ROUNDS, None if every else np.full(value.size, value.min() + tolerance)
+    )
+    return descent
+
+
+def _cheapest(orders: Floats, value: Floats, tolerance: float) -> Floats:
+    """Shaped (2, 1). Of several that are as good as equal, the first."""
+    return orders[:, [np.argmax(value <= value.min() + tolerance / 100)]]
 
 
 def _trimmed(problem: WrongProductHorizon, costs: GridFunction, order: Floats, tolerance: float) -> Floats:
@@ -121,9 +134,10 @@ def _rounded(problem: WrongProductHorizon, costs: GridFunction, order: Floats, t
     return orders[:, [np.argmax(value <= value[-1] + tolerance + rounding)]]
 
 
-def _stage_around(stage: Stage, order: Floats, offsets: Floats) -> Stage:
-    """The stage with more nodes, at `offsets` from each level that the order leads to, in widths of its cell."""
-    reached = np.array(levels_after(stage.problem.opening_stock, order))[..., 0].T
+def _stage_around(stage: Stage, orders: Floats, offsets: Floats) -> Stage:
+    """The stage with more nodes, at `offsets` from each level that the orders lead to, in widths of its cell."""
+    reached = np.array(levels_after(stage.problem.opening_stock.repeat(orders.shape[1], axis=1), orders))
+    reached = reached.swapaxes(0, 1).reshape(2, -1)
     levels = []
     for axis, own in zip(stage.axes, reached, strict=True):
         width = np.diff(axis.nodes)[axis.locate(own)[0]]

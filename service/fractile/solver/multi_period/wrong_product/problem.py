@@ -12,6 +12,7 @@ from fractile.solver.distributions import DistributionArray
 from fractile.solver.multi_period.demand import atoms_if_few, total_over
 from fractile.solver.multi_period.interpolation import GridFunction
 from fractile.solver.multi_period.item_pair import ItemPair
+from fractile.solver.multi_period.tolerances import ON_NODE, ORDER_ACCURACY
 from fractile.solver.numerics import ties
 from fractile.solver.wrong_product import outcome_chances
 
@@ -23,6 +24,8 @@ _FEW_ATOMS = 40
 NARROW = 0.15
 # A lot of this many sds, under demand with a coefficient of variation below this, leaves teeth.
 _SHARP_LOT, _TOOTHED_CV = 8, 0.06
+# A valley of the cost is taken to be an sd wide, and at least this share of the mean demand.
+_LEAST_VALLEY = 0.01
 # Half the square of a twentieth.
 _BEND_IN_A_TWENTIETH = 1.25e-3
 
@@ -128,6 +131,18 @@ class WrongProductHorizon:
         rates = np.array([items.holding_cost + interest, np.abs(underage - interest)])
         money = _BEND_IN_A_TWENTIETH * rates * np.maximum(self.demand_sd, items.limits.pack)
         return float(money[money > 0].min(initial=np.inf))
+
+    @cached_property
+    def order_accuracy(self) -> Floats:
+        """How far each order may be from an optimal one, shaped (2,)."""
+        return np.maximum(ORDER_ACCURACY * self.demand_sd, self.items.limits.pack) * (1 + ON_NODE)
+
+    def are_apart(self, orders: Floats, other: Floats) -> Bools:
+        """Whether each product's `orders`, shaped (2, orders), are too far from the `other` to share its valley."""
+        distance, accuracy = np.abs(orders - other), self.order_accuracy[:, None]
+        across_gap = self.items.limits.has_gap[:, None] & ((orders > 0) != (other > 0))
+        width = np.maximum(self.demand_sd, _LEAST_VALLEY * self.mean_demand)[:, None]
+        return np.asarray((distance > accuracy) & (across_gap | (distance > width)))
 
     @property
     def opening_stock(self) -> Floats:

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from fractile.solver.arrays import Bools, Floats, rows_where
-from fractile.solver.item import CostPart
+from fractile.solver.item import CostPart, no_costs
 from fractile.solver.multi_period.interpolation import Grid, GridFunction, node_pairs, spread
 from fractile.solver.multi_period.lookup import order_between_nodes
 from fractile.solver.multi_period.plan import HorizonPlan
 from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
 from fractile.solver.multi_period.wrong_product.first_order import best_order_at
+from fractile.solver.multi_period.wrong_product.nodes import interpolation_errors
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon, levels_after
 from fractile.solver.multi_period.wrong_product.stage import Stage
 
@@ -95,6 +96,20 @@ class WrongProductPolicy:
             stock, order = node_pairs(period.stocks)[:, reached], period.orders.reshape(2, -1)[:, reached]
             outcome = self._outcome(period.stage, stock, order, outcome.next_mass.ravel()[reached])
             yield outcome
+
+    def followed(self, nodes: list[Floats]) -> tuple[Floats, list[Floats]]:
+        """The parts of the cost, and their interpolation errors around the `nodes` of both stocks and both levels."""
+        discount, parts, errors = self.problem.discount, no_costs(), [np.zeros(own.size) for own in nodes]
+        for period, outcome in enumerate(self.forward_pass()):
+            weight = discount**period
+            parts += weight * outcome.parts
+            for index in 0, 1:
+                if outcome.stage.cost_to_go:
+                    interpolation = interpolation_errors(outcome.stage.cost_to_go, outcome.next_mass, index)
+                    errors[index] += weight * discount * interpolation
+                if period:
+                    errors[2 + index] += weight * interpolation_errors(outcome.level_costs, outcome.level_mass, index)
+        return parts, errors
 
     def _outcome(self, stage: Stage, stock: Floats, order: Floats, mass: Floats) -> PeriodOutcome:
         problem, costs = self.problem, stage.level_costs()

@@ -1,6 +1,6 @@
-"""Prices a menu of orders at every node of a grid at once, to find where a local search should start.
+"""Prices many orders at every node of a grid at once, to find where a local search should start.
 
-All nodes share the menu, so the levels that it leads to form a grid too, and interpolating them is a sparse product
+All nodes share a menu, so the levels that it leads to form a grid too, and interpolating them is a sparse product
 along each axis. In single precision that is some twenty times as quick as pricing the orders one by one.
 """
 
@@ -8,12 +8,45 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fractile.solver.arrays import Floats
+from fractile.solver.arrays import Floats, Ints, rows_where
 from fractile.solver.multi_period.interpolation import GridAxis, GridFunction
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
 
 Singles = NDArray[np.float32]
 Pair = tuple[Floats, Floats]
+# A flat cost has as many valleys as nodes, so only this many of the lowest are tried.
+_MOST_VALLEYS = 24
+
+
+def cheapest_levels(costs: GridFunction) -> Floats:
+    """The pair of levels that costs the least, shaped (2, 1)."""
+    cheapest = np.unravel_index(costs.values.argmin(), costs.values.shape)
+    return np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)])
+
+
+def valleys(prices: Floats) -> Ints:
+    """The positions of the local minima, the cheapest first."""
+    slopes = np.diff(prices, prepend=np.inf, append=np.inf)
+    found = rows_where((slopes[:-1] < 0) & (slopes[1:] >= 0))
+    return found[np.argsort(prices[found], kind="stable")]
+
+
+def cheapest_alone(problem: WrongProductHorizon, costs: GridFunction, stocks: Pair) -> Floats:
+    """Each product's best order if deliveries were right and the other were at its best level. Shaped (2, nodes).
+
+    Where a minimum overshoots the cheapest level, this finds the next valley, which a menu is too coarse to hit.
+    """
+    row, column = np.unravel_index(costs.values.argmin(), costs.values.shape)
+    limits, best = problem.items.limits, []
+    for index, line in enumerate((costs.values[:, column], costs.values[row])):
+        levels, stock = costs.axes[index].nodes, stocks[index]
+        wanted = levels[valleys(line)[:_MOST_VALLEYS], None] - stock
+        # Half a pack either way, so that the packs on both sides of a valley are tried.
+        wanted = [wanted + shift for shift in np.unique([-0.5, 0.5] * limits.pack[[index]])]
+        wanted = np.vstack([0 * stock, 0 * stock + limits.smallest_order[index], *wanted])
+        orders = problem.items.nearest_feasible(np.array([wanted, wanted]))[index]
+        best.append(orders[np.interp(stock + orders, levels, line).argmin(axis=0), np.arange(stock.size)])
+    return np.array(np.meshgrid(*best, indexing="ij")).reshape(2, -1)
 
 
 def cheapest_on_menu(problem: WrongProductHorizon, costs: GridFunction, stocks: Pair, menus: Pair) -> Floats:

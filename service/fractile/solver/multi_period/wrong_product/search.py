@@ -12,7 +12,7 @@ from fractile.solver.arrays import Floats, Ints, rows_where
 from fractile.solver.multi_period.interpolation import Grid, GridFunction, node_pairs
 from fractile.solver.multi_period.wrong_product.descent import Descent, first_steps
 from fractile.solver.multi_period.wrong_product.problem import WrongProductHorizon
-from fractile.solver.multi_period.wrong_product.scan import cheapest_on_menu
+from fractile.solver.multi_period.wrong_product.scan import cheapest_alone, cheapest_levels, cheapest_on_menu
 
 # The orders of each product on a menu, and the most stocks of each at which it is priced.
 _MENU, _SCANNED = 14, 24
@@ -52,16 +52,14 @@ class OrderSearch:
         if self._waited < self._wait:
             self._waited += 1
             return self._order, before
-        cheapest = np.unravel_index(costs.values.argmin(), costs.values.shape)
-        wanted = np.array([[axis.nodes[node]] for axis, node in zip(costs.axes, cheapest, strict=True)]) - self._stock
         best = Descent(self._problem, costs, self._stock, self._order.copy(), before.copy(), self._steps)
-        starts = self._starts(costs, np.maximum(wanted, 0))
+        starts = self._starts(costs)
         prices = self._price(costs, starts)
-        excess = np.maximum(np.minimum(before, prices.min(axis=0)) - costs.values[cheapest], 0)
+        excess = np.maximum(np.minimum(before, prices.min(axis=0)) - costs.values.min(), 0)
         tolerance = self._precision * (self._scale + _SHARE_OF_EXCESS * excess)
         self._descend(best, starts, prices, tolerance)
         if self._problem.is_multimodal:
-            self._try_others(best, starts[:, 1], tolerance)
+            self._try_others(best, starts[:, :2], tolerance)
         gain = np.mean((before - best.value) / np.maximum(tolerance, np.finfo(float).eps * np.abs(before) + 1e-300))
         self._wait, self._waited = min(self._wait + 1, _LONGEST_WAIT) if gain < _STEADY else 0, 0
         self._order, self._steps, self._searches = best.order, best.steps, self._searches + 1
@@ -71,10 +69,11 @@ class OrderSearch:
         self.evaluations += order[0].size
         return self._problem.cost(costs, self._stock, order)
 
-    def _starts(self, costs: GridFunction, wanted: Floats) -> Floats:
-        """Other orders to try, shaped (2, starts, nodes). `wanted` would reach the cheapest levels."""
+    def _starts(self, costs: GridFunction) -> Floats:
+        """Other orders to try, shaped (2, starts, nodes): the best of each product alone, the menu's, and the rest."""
         order, smallest = self._order, self._problem.items.limits.smallest_order[:, None]
-        starts = [wanted]
+        wanted = np.maximum(cheapest_levels(costs) - self._stock, 0)
+        starts = [cheapest_alone(self._problem, costs, (self._axes[0].nodes, self._axes[1].nodes))]
         if self._problem.is_multimodal or not self._searches:
             starts.append(self._scanned(costs, wanted))
         # Whether to order a product at all is decided apart from the other, whose costs may dwarf its own.
@@ -111,7 +110,7 @@ class OrderSearch:
         order, value = starts[:, first, nodes], prices[first, nodes]
         steps = np.where(first > 0, np.maximum(first_steps(order, _STRIDE), best.steps), best.steps)
         apart = np.asarray((np.abs(starts - order[:, None]) > 3 * _STRIDE * order[:, None]).any(axis=0))
-        # The order that reaches the cheapest levels has a valley of its own only if wrong deliveries can be corrected.
+        # Orders that ignore errors are worth a second search only if wrong deliveries can be corrected.
         apart[1] &= self._problem.fee is not None
         others = rows_where(apart.any(axis=0) & self._problem.is_multimodal)
         second = np.where(apart, prices, np.inf)[:, others].argmin(axis=0)
@@ -130,13 +129,13 @@ class OrderSearch:
         nodes[others[won]] = nodes.size + won
         best.order, best.value, best.steps = both.order.take(nodes, 1), both.value[nodes], both.steps.take(nodes, 1)
 
-    def _try_others(self, best: Descent, scanned: Floats, tolerance: Floats) -> None:
-        """Try the levels of the four adjacent nodes, and the `scanned` order of each product alone."""
+    def _try_others(self, best: Descent, starts: Floats, tolerance: Floats) -> None:
+        """Try the levels of the four adjacent nodes, and each of `starts` for one product at a time."""
         adjacent = self._problem.items.nearest_feasible(
             self._to_same_levels(best.order.take(self._near, 1), self._near)
         )
-        alone = np.where(np.eye(2, dtype=np.bool_)[..., None], scanned[:, None], best.order[:, None])
-        offered = np.concatenate([adjacent, alone], axis=1)
+        singly = [np.where(own[:, None, None], starts, best.order[:, None]) for own in np.eye(2, dtype=np.bool_)]
+        offered = np.concatenate([adjacent, *singly], axis=1)
         prices = self._price(best.costs, offered)
         rows = rows_where(prices.min(axis=0) < best.value - tolerance)
         choice = prices[:, rows].argmin(axis=0)
