@@ -38,7 +38,7 @@ def test_the_simulated_mean_agrees_with_the_solver(key, seed):
     slack = solution.get("error_estimate", 0) + 2e-6 * abs(solution["expected_cost"]) + 1e-9
     assert reply["mean_cost"] == pytest.approx(solution["expected_cost"], abs=4 * reply["standard_error"] + slack)
     assert reply["warnings"] == []
-    if reply["periods"] == 1 and not problem[key].get("lead_time"):
+    if reply["periods"] == 1:
         for simulated_name, name in ("fill_rates", "fill_rate"), ("in_stock_probabilities", "in_stock_probability"):
             expected = [order[name] for order in solution["orders"]]
             assert reply[simulated_name] == pytest.approx(expected, abs=2.5 / math.sqrt(RUNS))
