@@ -95,3 +95,14 @@ def test_blocked_is_a_mark_or_else_stock_that_is_already_left_out():
     assert read("Artikel,Bestand,Gesperrt\nA,5,Ja\n").items[0].not_ordered
     result = read("Material,Frei verwendbar,Gesperrt\nA,5,40\n")
     assert (result.items[0].on_hand, bool(result.items[0].not_ordered), result.told) == (5, False, set())
+
+
+def test_sales_that_may_be_money_draw_a_warning():
+    assert read(sales=sales("date,sku,Sales", "{day},A,{units}.50")).told == {"unit_assumed"}
+    assert read(sales=sales("date,sku,Sales", "{day},A,{units}")).told == set()
+
+
+@pytest.mark.parametrize("heading", ["Año,Mes,Código,Cantidad", "Année,Mois,Article,Qté"])
+def test_a_year_and_a_month_make_a_date_in_other_languages(heading):
+    result = read(sales=table([heading], *([2024, at + 1, "A", units] for at, units in enumerate(SOLD))))
+    assert sold(result.items[0]) == SOLD

@@ -18,7 +18,7 @@ from fractile.sheets.headings import normalised
 from fractile.sheets.table import is_total
 
 WRITE_A_DATE = "Write a date such as 2025-01-31"
-_PERIOD_WORDS = {"day": "day|tag", "week": "week|kw", "month": "month|monat"}
+_PERIOD_WORDS = {"day": "day|tag|^dia$|^jour$", "week": "week|kw|semana|semaine", "month": "month|monat|^mes$|^mois$"}
 _NUMBERED = re.compile(r"(?:[a-z]{1,6}\.? ?)?(\d{1,4})", re.ASCII | re.IGNORECASE)
 # Numbered periods are laid out from this Monday, which also starts a month.
 _ORIGIN = np.datetime64("2001-01-01")

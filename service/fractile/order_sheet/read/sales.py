@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractile.estimation.fit import Bools
+from fractile.estimation.fit import Bools, Floats
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIndices, listing
@@ -19,7 +19,7 @@ from fractile.order_sheet.read.unread import judge_unread, row_types_by_values
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.grid import Cell, Place, SheetError, echo
-from fractile.sheets.headings import Layout
+from fractile.sheets.headings import Layout, normalised
 from fractile.sheets.numbers import NumericCells, Unit, read_numbers
 from fractile.sheets.table import DataTable
 
@@ -112,6 +112,7 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout")) | (days_out > 0)
     column = table.fields["quantity"]
     sold = units_sold(file, quantity, options, lambda row: table.place(row, column), kinds)
+    _check_for_money(file, sold)
     if file.has("returned_quantity"):
         sold = np.where(sold < 0, sold, sold - np.abs(np.nan_to_num(returned)))
     sold = sold * factor
@@ -119,6 +120,16 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     item_of, empty = np.where(skipped, UNKNOWN, file.item_of), _empty(numbers, column) & np.isnan(sold)
     out = np.nan_to_num(days_out) if file.has("stockout_days") else None
     return SalesFigures(item_of, days, sold, empty, stocked_out, days[~skipped], place, numbered, out)
+
+
+def _check_for_money(file: ExportFile, sold: Floats) -> None:
+    """A column headed just "Sales" may hold the takings. Fractions suggest it, unless a unit is named."""
+    heading = file.heading("quantity")
+    if not vocabulary.WORDS["takings"].search(normalised(heading)) or "quantity" in file.source.headings:
+        return
+    if not file.has("unit_of_measure") and (sold % 1 > 0).any():
+        detail = f"{echo(heading)} has fractions, and is taken as units sold."
+        file.warn("unit_assumed", f"{detail} If it is money, set the option columns to sales.quantity=HEADING.")
 
 
 def _locate(file: ExportFile, catalogue: Catalogue) -> None:
