@@ -39,7 +39,7 @@ _REACH = 5.0
 _HIGHEST_LEVEL = 0.9999
 
 
-class Outcomes(NamedTuple):
+class DiscreteLaw(NamedTuple):
     """A random quantity's values and their chances."""
 
     values: Floats
@@ -57,23 +57,23 @@ class Outcomes(NamedTuple):
     def sd(self) -> float:
         return math.sqrt(self.chances @ (self.values - self.mean) ** 2) if self.values.size > 1 else 0.0
 
-    def or_else(self, value: float, chance: float) -> "Outcomes":
+    def or_else(self, value: float, chance: float) -> "DiscreteLaw":
         """With this chance, another value in its place."""
         if not chance:
             return self
-        return Outcomes(np.append(self.values, value), np.append(self.chances * (1 - chance), chance))
+        return DiscreteLaw(np.append(self.values, value), np.append(self.chances * (1 - chance), chance))
 
 
-CERTAIN, COMPLETE = Outcomes.sure(0), Outcomes.sure(1)
+CERTAIN, COMPLETE = DiscreteLaw.sure(0), DiscreteLaw.sure(1)
 
 
 class Troubles(NamedTuple):
     """The lead time, the share of an order that comes, a cycle's units that come unasked, and the record's error."""
 
-    lead_days: Outcomes
-    shares: Outcomes = COMPLETE
-    strays: Outcomes = CERTAIN
-    doubt: Outcomes = CERTAIN
+    lead_days: DiscreteLaw
+    shares: DiscreteLaw = COMPLETE
+    strays: DiscreteLaw = CERTAIN
+    doubt: DiscreteLaw = CERTAIN
 
 
 class DemandRate(NamedTuple):

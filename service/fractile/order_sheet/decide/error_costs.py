@@ -18,7 +18,7 @@ from fractile.order_sheet.fit.demand import lead_times
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.terms import is_unpriced
 from fractile.order_sheet.item import DAYS_IN, StockItem
-from fractile.solver.steady_cost import CERTAIN, DemandRate, Outcomes, SteadyItem, Troubles, steady_costs
+from fractile.solver.steady_cost import CERTAIN, DemandRate, DiscreteLaw, SteadyItem, Troubles, steady_costs
 
 _DAYS_IN_YEAR = 12 * DAYS_IN["month"]
 # Equal steps over four standard deviations each way, and their chances under a normal law.
@@ -65,10 +65,10 @@ def price_errors(
     }
 
 
-def _price(item: StockItem, fit: ItemFit, steady: SteadyItem, wrong: float, strays: Outcomes) -> ErrorCosts:
+def _price(item: StockItem, fit: ItemFit, steady: SteadyItem, wrong: float, strays: DiscreteLaw) -> ErrorCosts:
     real = troubles_of(item, fit, steady)
     mixed_up = real._replace(shares=real.shares.or_else(0, wrong), strays=strays)
-    quoted = Outcomes(np.minimum(real.lead_days.values, fit.cycle.quoted_days), real.lead_days.chances)
+    quoted = DiscreteLaw(np.minimum(real.lead_days.values, fit.cycle.quoted_days), real.lead_days.chances)
     cases = {
         "real": mixed_up,
         "sound supplier": Troubles(quoted, doubt=real.doubt),
@@ -142,22 +142,22 @@ def troubles_of(item: StockItem, fit: ItemFit, steady: SteadyItem) -> Troubles:
     """The item's lead times, yields and doubt, as fitted."""
     days, chances = lead_times(fit.cycle)
     likely = chances >= _RAREST
-    troubles = Troubles(Outcomes(days[likely], chances[likely] / chances[likely].sum()))
+    troubles = Troubles(DiscreteLaw(days[likely], chances[likely] / chances[likely].sum()))
     if fit.yield_error:
         values, chances = _outcomes(fit.yield_error.distribution)
         if fit.yield_error.name == "yield_offset":
             values = 1 + values / max(steady.lot, 2 * abs(fit.yield_error.distribution.mean))
-        troubles = troubles._replace(shares=Outcomes(np.maximum(values, 0), chances))
+        troubles = troubles._replace(shares=DiscreteLaw(np.maximum(values, 0), chances))
     # A known loss is ordered for, and a count would not bring it back. Only the spread about it is doubt.
     for name, law, *_ in fit.shown:
         if name.startswith("physical") and law.sd:
             values, chances = _outcomes(law)
             scale = max(item.on_hand, 0) if name == "physical_factor" else 1
-            troubles = troubles._replace(doubt=Outcomes(scale * (values - law.mean), chances))
+            troubles = troubles._replace(doubt=DiscreteLaw(scale * (values - law.mean), chances))
     return troubles
 
 
-def _outcomes(law: DistributionSpec) -> Outcomes:
+def _outcomes(law: DistributionSpec) -> DiscreteLaw:
     if law.values:
-        return Outcomes(np.array(law.values), np.array(law.weights) / sum(law.weights))
-    return Outcomes(law.mean + law.sd * _SCORES, _SCORE_CHANCES) if law.sd else Outcomes.sure(law.mean)
+        return DiscreteLaw(np.array(law.values), np.array(law.weights) / sum(law.weights))
+    return DiscreteLaw(law.mean + law.sd * _SCORES, _SCORE_CHANCES) if law.sd else DiscreteLaw.sure(law.mean)

@@ -144,7 +144,7 @@ def _cost(costs: Sequence[ErrorCosts | None], record: SupplierRecord | None) -> 
 
 def _item_to_count(line: Json, last_count: int | None, costs: ErrorCosts) -> Json:
     cost = _estimate(costs.of_doubt)
-    entry = {name: line[name] for name in ("sku", "location", "description") if name in line}
+    entry: Json = {name: line[name] for name in ("sku", "location", "description") if name in line}
     if last_count is not None:
         entry["last_count"] = str(_EPOCH + datetime.timedelta(last_count))
     explanation = (
