@@ -42,8 +42,8 @@ def cheapest_alone(problem: WrongProductHorizon, costs: GridFunction, stocks: Pa
         levels, stock = costs.axes[index].nodes, stocks[index]
         wanted = levels[valleys(line)[:_MOST_VALLEYS], None] - stock
         # Half a pack either way, so that the packs on both sides of a valley are tried.
-        wanted = [wanted + shift for shift in np.unique([-0.5, 0.5] * limits.pack[[index]])]
-        wanted = np.vstack([0 * stock, 0 * stock + limits.smallest_order[index], *wanted])
+        around = [wanted + shift for shift in np.unique(limits.pack[index] * np.array([-0.5, 0.5]))]
+        wanted = np.vstack([np.zeros(stock.size), np.full(stock.size, limits.smallest_order[index]), *around])
         orders = problem.items.nearest_feasible(np.array([wanted, wanted]))[index]
         best.append(orders[np.interp(stock + orders, levels, line).argmin(axis=0), np.arange(stock.size)])
     return np.array(np.meshgrid(*best, indexing="ij")).reshape(2, -1)
