@@ -64,7 +64,7 @@ def compare(count: int, seed: int = 0) -> dict[str, np.ndarray]:
     random, found = np.random.default_rng(seed), defaultdict(list)
     for _ in range(count):
         item, fit, punctual = _drawn(random)
-        request, quick = reorder_request(item, fit), price_errors([item], {0: fit}, [{}])[0]
+        request, quick = reorder_request(item, fit), price_errors([item], {0: fit}, [])[0]
         if fit.target:
             request["product"]["shortage_cost"] = _solved(request)["policy"]["implied_shortage_cost"]
             request["service_target"] = None

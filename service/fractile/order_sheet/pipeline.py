@@ -5,27 +5,31 @@ between the steps, which keeps the caller's own process free.
 """
 
 import builtins
+import gc
 import pickle
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 from fractile.errors import FractileError
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.estimate import warnings_to_json
+from fractile.models.model import Json
 from fractile.order_sheet.decide import budget
 from fractile.order_sheet.decide.decision import Decision
 from fractile.order_sheet.decide.orders import decide_orders
 from fractile.order_sheet.fit.items import Chunk, chunks_of, fit_chunk
 from fractile.order_sheet.fit.suppliers import learn_deliveries
 from fractile.order_sheet.fit.terms import apply_defaults, check_costs
+from fractile.order_sheet.item import Lots, OpenSupply
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import ExportFile, TableReader
 from fractile.order_sheet.read.exports import read_exports
 from fractile.order_sheet.write.budget import budget_of, tally_of
 from fractile.order_sheet.write.formats import render
 from fractile.order_sheet.write.lines import line_of
-from fractile.order_sheet.write.summary import annotate, summarise
+from fractile.order_sheet.write.summary import notes_of, summarise
 from fractile.schemas.parsing import suggest
 from fractile.schemas.plan_options import FILE_ROLES, PlanFormat, PlanOptions, setting_for
 from fractile.sheets.finding import SourceFile
@@ -77,7 +81,7 @@ def make_plan(
     solved, price = [content for content, _ in decided], 0.0
     if options.budget is not None:
         ((rations, price),) = map(partial(_share_out, options.budget), [[offers for _, offers in decided]])
-        solved = list(map(partial(_cut, options, request_id), list(zip(solved, rations, strict=True))))
+        solved = list(map(partial(_cut, request_id), list(zip(solved, rations, strict=True))))
     (sheet,) = map(partial(_write, file_reports, format, options.budget, price), [solved])
     return sheet
 
@@ -110,33 +114,50 @@ def _read(
     return [len(chunk.items) for chunk in chunks], [pickle.dumps(chunk) for chunk in chunks], pickle.dumps(reports)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A step keeps nearly all that it builds, so searching that for garbage as it grows only takes time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_collecting()
 def _decide(options: PlanOptions, request_id: str, items_in_plan: int, packed: bytes) -> tuple[bytes, bytes]:
     """The lines of one chunk. Under a budget they must wait: then its decisions, and the cuts that it offers."""
     chunk: Chunk = pickle.loads(packed)
     decisions = decide_orders(chunk.items, *fit_chunk(chunk, options))
+    notes = dict(zip(chunk.positions, notes_of(chunk, decisions, options), strict=True))
     if options.budget is None:
-        return _lines(chunk, decisions, options, request_id), b""
+        return _lines(decisions, notes, request_id), b""
     offers = budget.offers_of(decisions, chunk.positions, items_in_plan)
-    return pickle.dumps((chunk, decisions)), pickle.dumps(offers)
+    for decision in decisions:  # The histories have told all they can, and their many arrays are slow to pickle.
+        decision.item.sales = decision.item.purchases = decision.item.stock_counts = None
+        decision.item.lots, decision.item.supply = Lots(), OpenSupply()
+    return pickle.dumps((decisions, notes)), pickle.dumps(offers)
 
 
+@_without_collecting()
 def _share_out(limit: float, offers: list[bytes]) -> tuple[list[bytes], float]:
     rations, price = budget.share_out([pickle.loads(each) for each in offers], limit)
     return [pickle.dumps(each) for each in rations], price
 
 
-def _cut(options: PlanOptions, request_id: str, packed: tuple[bytes, bytes]) -> bytes:
-    (chunk, decisions), ration = (pickle.loads(each) for each in packed)
+@_without_collecting()
+def _cut(request_id: str, packed: tuple[bytes, bytes]) -> bytes:
+    (decisions, notes), ration = (pickle.loads(each) for each in packed)
     budget.cut(decisions, ration)
-    return _lines(chunk, decisions, options, request_id)
+    return _lines(decisions, notes, request_id)
 
 
-def _lines(chunk: Chunk, decisions: list[Decision], options: PlanOptions, request_id: str) -> bytes:
+def _lines(decisions: list[Decision], notes: dict[int, Json], request_id: str) -> bytes:
     """Each line with its tally, by its position in the items file."""
-    lines = [line_of(decision, request_id) for decision in decisions]
-    annotate(lines, chunk, [decision.fit for decision in decisions], options)
     return pickle.dumps(
-        {at: (line, tally_of(each)) for at, line, each in zip(chunk.positions, lines, decisions, strict=True)}
+        {at: (line_of(each, request_id) | notes[at], tally_of(each)) for at, each in zip(notes, decisions, strict=True)}
     )
 
 

@@ -13,7 +13,7 @@ of the open orders. For others the shelf starts empty, and `y` is the share of t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
@@ -154,13 +154,16 @@ def steady_costs(item: SteadyItem, cases: Sequence[Troubles]) -> tuple[list[floa
     days = np.unique(np.concatenate([case.lead_days.values for case in cases]))
     until_delivery = item.demand.spectra(days, item.review_days, grid.step)
     before = np.array(
-        [
-            case.lead_days.chances
-            @ until_delivery[days.searchsorted(case.lead_days.values)]
-            * _misjudged(item, case, grid)
-            for case in cases
-        ]
+        [case.lead_days.chances @ until_delivery[days.searchsorted(case.lead_days.values)] for case in cases]
     )
+    # Each factor is the transform of minus some stock that the position does not show. Cases share most of their laws.
+    for error, rows in _shared([(case.doubt, case.strays) for case in cases]):
+        if error is not CERTAIN:
+            before[rows] *= grid.minus(*error)
+    for shares, rows in _shared([(case.shares,) for case in cases]) if item.keeps else ():
+        before[rows] *= _from_deliveries(item, shares, grid)
+    if item.keeps and (item.pack > 1 or item.demand.family != "counts"):
+        before *= np.sinc(_FREQUENCIES * min(item.pack, item.gulp) / (2 * np.pi * grid.step))
     review = item.demand.spectra(np.array([item.review_days]), 0, grid.step)
     # Each is [case, position].
     (_, _, short_before), (covered, leftover, short) = grid.measures(before), grid.measures(before * review)
@@ -225,20 +228,19 @@ def _open_orders(item: SteadyItem) -> int:
     return round(item.lead_days / item.review_days)
 
 
-def _misjudged(item: SteadyItem, case: Troubles, grid: _Grid) -> Spectrum:
-    """The transform of minus all the stock that the position does not show."""
-    spectrum = np.ones(_FREQUENCIES.size, complex)
-    for error in (case.doubt, case.strays):
-        if error is not CERTAIN:
-            spectrum *= grid.minus(*error)
-    if not item.keeps:
-        return spectrum
-    share = max(case.shares.mean, TINY)
-    relative, chances, lot = case.shares.values / share, case.shares.chances, item.mean_receipt(share)
-    if relative.size > 1:
-        spectrum *= grid.minus(item.sold * (relative - 1), chances) ** _open_orders(item)
-    if item.pack > 1 or item.demand.family != "counts":
-        spectrum *= np.sinc(_FREQUENCIES * min(item.pack, item.gulp) / (2 * np.pi * grid.step))
+def _shared(laws_by_case: Sequence[Sequence[DiscreteLaw]]) -> Iterable[tuple[DiscreteLaw, list[int]]]:
+    """Each distinct law, with the cases that have it."""
+    found: dict[tuple[int, int], tuple[DiscreteLaw, list[int]]] = {}
+    for case, laws in enumerate(laws_by_case):
+        for role, law in enumerate(laws):
+            found.setdefault((role, id(law)), (law, []))[1].append(case)
+    return found.values()
+
+
+def _from_deliveries(item: SteadyItem, shares: DiscreteLaw, grid: _Grid) -> Spectrum:
+    """The transform of minus the rest of the lot, and minus what the open orders bring beyond their mean."""
+    share = max(shares.mean, TINY)
+    relative, chances, lot = shares.values / share, shares.chances, item.mean_receipt(share)
     # A lot stands whole for a period, then runs down evenly. A short one is topped up if small, or else ends early.
     top = lot + (lot - item.gulp) * (relative - 1)
     later = chances * np.maximum(top / item.sold - 1, 0)
@@ -250,7 +252,9 @@ def _misjudged(item: SteadyItem, case: Troubles, grid: _Grid) -> Spectrum:
     even[1:] = (grid.minus(ends[wide], density)[1:] - density.sum()) * grid.step / (1j * _FREQUENCIES[1:])
     running_down = (even + later[~wide].sum()) * np.exp(1j * _FREQUENCIES * item.gulp / grid.step)
     lots: Spectrum = (grid.minus(lot * relative, chances) + running_down) / (1 + later.sum())
-    return spectrum * lots
+    if relative.size > 1:
+        lots *= grid.minus(item.sold * (relative - 1), chances) ** _open_orders(item)
+    return lots
 
 
 def _least_in_long_run(item: SteadyItem, case: Troubles, _grid: _Grid, costs: Floats) -> float:

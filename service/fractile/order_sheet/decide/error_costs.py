@@ -12,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from fractile.estimation.fit import DistributionSpec
-from fractile.models.model import Json
 from fractile.order_sheet.decide.requests import loses_sales
 from fractile.order_sheet.fit.demand import lead_times
 from fractile.order_sheet.fit.parameters import ItemFit
@@ -42,19 +41,17 @@ class ErrorCosts(NamedTuple):
 
 
 def price_errors(
-    items: Sequence[StockItem], fits: Mapping[int, ItemFit], lines: Sequence[Json]
+    items: Sequence[StockItem], fits: Mapping[int, ItemFit], mix_ups: Sequence[tuple[int, int, float]]
 ) -> dict[int, ErrorCosts]:
-    """By position, for each fitted item that has costs, a demand and a cycle of known length."""
+    """By position, for each fitted item that has costs, a demand and a cycle of known length.
+
+    A mix-up has the positions of the item ordered and of the item that comes, and its chance.
+    """
     steady = {at: each for at, fit in fits.items() if (each := steady_item(items[at], fit))}
-    position_of = {(item.sku, item.location): at for at, item in enumerate(items)}
-    mix_ups = [
-        (at, position_of.get((rate["other_sku"], items[at].location), -1), rate["mean"])
-        for at in steady
-        for rate in lines[at].get("parameters", ())
-        if rate["name"] == "error_probability"
-    ]
     wrong, strays = dict.fromkeys(steady, 0.0), dict.fromkeys(steady, CERTAIN)
     for ordered, came, chance in mix_ups:
+        if ordered not in steady:
+            continue
         wrong[ordered] += chance
         if came in steady and items[came].supplier == items[ordered].supplier:
             sender = steady[ordered]

@@ -13,14 +13,13 @@ import numpy as np
 
 from fractile.models.model import Json
 from fractile.models.shared.explain import amount
+from fractile.order_sheet.decide.decision import Decision
 from fractile.order_sheet.decide.error_costs import ErrorCosts, price_errors
 from fractile.order_sheet.fit.chart import charts_of
 from fractile.order_sheet.fit.items import Chunk
-from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.suppliers import SupplierRecord
 from fractile.order_sheet.item import StockItem
 from fractile.schemas.plan_options import PlanOptions
-from fractile.sheets.grid import SheetError
 
 # About a day's counting.
 _MOST_TO_COUNT = 50
@@ -41,19 +40,32 @@ class Findings(NamedTuple):
     costs: ErrorCosts | None
 
 
-def annotate(
-    lines: Sequence[Json], chunk: Chunk, fits: Sequence[ItemFit | SheetError | None], options: PlanOptions
-) -> None:
-    """Give each of a chunk's lines its position, its chart if asked for, and its `Findings`."""
-    planned = {at: fit for at, fit in enumerate(fits) if isinstance(fit, ItemFit) and "error" not in lines[at]}
+def notes_of(chunk: Chunk, decisions: Sequence[Decision], options: PlanOptions) -> list[Json]:
+    """What no order changes of each of a chunk's lines: its position, its chart if asked for, and its `Findings`."""
+    planned = {at: each.fitted for at, each in enumerate(decisions) if each.is_planned}
     charts = charts_of(chunk, planned) if options.charts else {}
-    costs = price_errors(chunk.items, planned, lines)
-    for at, (line, item) in enumerate(zip(lines, chunk.items, strict=True)):
+    costs = price_errors(chunk.items, planned, _mix_ups(decisions))
+    notes: list[Json] = [{} for _ in decisions]
+    for at, (note, item) in enumerate(zip(notes, chunk.items, strict=True)):
         if at in planned or (item.not_ordered and not item.faults):
-            line["position"] = _rounded(planned[at].stock.position if at in planned else item.position())
+            note["position"] = _rounded(planned[at].stock.position if at in planned else item.position())
         if at in charts:
-            line["chart"] = charts[at]
-        line["findings"] = Findings(item.stated.min_order_value, _last_count(item), costs.get(at))
+            note["chart"] = charts[at]
+        note["findings"] = Findings(item.stated.min_order_value, _last_count(item), costs.get(at))
+    return notes
+
+
+def _mix_ups(decisions: Sequence[Decision]) -> list[tuple[int, int, float]]:
+    """The positions of an item ordered and of another that may come instead, and the chance of that."""
+    position_of = {decision: at for at, decision in enumerate(decisions)}
+    return [
+        (at, position_of[decision.family.decisions[came]], chance)
+        for at, decision in enumerate(decisions)
+        if decision.is_planned
+        for tie in decision.family.ties
+        for ordered, came, chance in tie.links
+        if tie.model == "wrong_product" and decision.family.decisions[ordered] is decision
+    ]
 
 
 def _last_count(item: StockItem) -> int | None:

@@ -44,9 +44,6 @@ class Pricing:
 
     def __init__(self, clusters: Clusters, sources: Sources, joint: SinglePeriod | None = None) -> None:
         self.clusters, self._sources, self._joint = clusters, sources, joint
-        self.final = self._expectation(_FINAL)
-        if isinstance(self.final, Expectation) and self.final.exact:
-            self.final.losses = [loss_of(laws.demand, exact=True) for laws in clusters.laws]
 
     def _expectation(self, resolution: Resolution) -> Expectation | JointExpectation:
         if self._joint is not None:
@@ -64,6 +61,13 @@ class Pricing:
     @cached_property
     def fine(self) -> Expectation | JointExpectation:
         return self._expectation(_FINE)
+
+    @cached_property
+    def final(self) -> Expectation | JointExpectation:
+        final = self._expectation(_FINAL)
+        if isinstance(final, Expectation) and final.exact:
+            final.losses = [loss_of(laws.demand, exact=True) for laws in self.clusters.laws]
+        return final
 
     def price(self, quantity: Floats, proved: Bools | bool = True, baseline: bool = False) -> Priced:
         """What orders lead to. A `baseline` corrects deliveries for their cost alone, and its error is not judged."""
