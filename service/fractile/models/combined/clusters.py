@@ -19,6 +19,7 @@ class Cluster(NamedTuple):
     """Linked products of one request. `positions` are theirs in it, and `slots` theirs in the `Results`.
 
     The links count within the cluster. `joint` is the substitution problem of a pair whose demands are not independent.
+    A `rival` has known orders, and the least that others must save to be of interest.
     """
 
     request: int
@@ -29,6 +30,7 @@ class Cluster(NamedTuple):
     substitutions: Sequence[Link] = ()
     fee: float | None = None
     joint: Substitution | None = None
+    rival: tuple[Floats, float] | None = None
 
     @property
     def has_targets(self) -> bool:

@@ -18,7 +18,7 @@ from fractile.solver.arrays import Bools, Floats, rows_where
 from fractile.solver.combined.cluster import Clusters, ProductLaws
 from fractile.solver.combined.draws import Source, atom_class
 from fractile.solver.combined.pricing import Pricing
-from fractile.solver.combined.search import optimise
+from fractile.solver.combined.search import Rival, optimise
 from fractile.solver.distributions import Discrete, DistributionArray
 
 
@@ -95,7 +95,9 @@ def solve(group: Sequence[Cluster], results: Results) -> None:
         if not refused.all():
             solve([group[row] for row in rows_where(~refused)], results)
         return
-    found = optimise(pricing)
+    rivals = [cluster.rival for cluster in group if cluster.rival]
+    rival = Rival(*(np.array(part).T for part in zip(*rivals, strict=True))) if rivals else None
+    found = optimise(pricing, rival=rival)
     results.quantity[slots_of(group)] = found.quantity
     for row in rows_where(~found.feasible).tolist():
         results.refusals.setdefault(group[row].request, _out_of_reach(group[row], found.missed[:, row]))

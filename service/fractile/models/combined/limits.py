@@ -52,8 +52,11 @@ def about_packs_and_minimums(
     step = np.where(quantity <= limits.low, np.maximum(limits.low, limits.pack), limits.pack) * limited
     at_stake = step * np.maximum(item.unit_cost + item.leftover_cost, 0)
 
+    # Half of what draws a warning, which leaves room for all that a search's last steps can gain.
+    notable = notices.COSTLY_SHARE * np.abs(totals) / 2
+
     def could_be_costly(cluster: Cluster) -> bool:
-        least, stakes = notices.COSTLY_SHARE * abs(totals[cluster.request]) / 2, at_stake[cluster.slots]
+        least, stakes = notable[cluster.request], at_stake[cluster.slots]
         if stakes.sum() <= least:
             return False
         for index, (product, slot) in enumerate(zip(cluster.products, cluster.slots, strict=True)):
@@ -63,7 +66,11 @@ def about_packs_and_minimums(
                 stakes[index] = min(stakes[index], item.mismatch_cost[slot] * limits.pack[slot] ** 2 / (4 * sd))
         return bool(stakes.sum() > least)
 
-    held = [each for each in clusters if zeroed[each.slots].any() or could_be_costly(each)]
+    held = [
+        each._replace(rival=(quantity[each.slots], notable[each.request]))
+        for each in clusters
+        if zeroed[each.slots].any() or could_be_costly(each)
+    ]
     if not held:
         return
     free = _without({"min_order": 0.0, "pack_size": None}, limited | (limits.pack > 0), held, quantity)

@@ -46,14 +46,27 @@ class Found(NamedTuple):
     price: Floats
 
 
-def optimise(pricing: Pricing, price: float = 0.0, cap: Floats | None = None, start: Floats | None = None) -> Found:
+class Rival(NamedTuple):
+    """Known orders. Others are of interest only if they save this `gain`, or hold a product that these go without."""
+
+    quantity: Floats
+    gain: Floats
+
+
+def optimise(
+    pricing: Pricing,
+    price: float = 0.0,
+    cap: Floats | None = None,
+    start: Floats | None = None,
+    rival: Rival | None = None,
+) -> Found:
     """The best orders with a `price` on the money spent, and within a `cap` on it. No cluster may be unbounded."""
     clusters, limits = pricing.clusters, pricing.clusters.item.limits
     coarse, final = Goal(pricing.coarse, price, cap), Goal(pricing.final, price, cap)
     # Targets are met on the pricing points by ordering a little more, for which a cap leaves no room.
     fine = final if cap is not None and clusters.has_targets else Goal(pricing.fine, price, cap)
     runs = _explore(coarse, clusters.guess(price) if start is None else start)
-    quantity, score = _finish(coarse, fine, runs)
+    quantity, score = _finish(coarse, fine, runs, rival)
     proved, everyone = np.zeros(clusters.count, np.bool_), np.arange(clusters.count)
     if clusters.has_targets:
         quantity, score = repair(final, everyone, quantity, fine.corrected(everyone, quantity))
@@ -159,8 +172,8 @@ def _descend(goal: Goal, runs: Runs) -> Runs:
     return runs
 
 
-def _finish(coarse: Goal, fine: Goal, runs: Runs) -> tuple[Floats, Floats]:
-    """Each cluster's feasible order, and its score."""
+def _finish(coarse: Goal, fine: Goal, runs: Runs, rival: Rival | None) -> tuple[Floats, Floats]:
+    """Each cluster's feasible order, and its score. An order of no interest beside the `rival` is spared the walk."""
     clusters, limits = fine.clusters, fine.clusters.item.limits
     delicate = (limits.pack < _FINE_PACK * clusters.scale).any(axis=0)
     tolerance = _NARROW if fine.expectation.exact or clusters.has_targets else _ROUGH / 10
@@ -179,7 +192,12 @@ def _finish(coarse: Goal, fine: Goal, runs: Runs) -> tuple[Floats, Floats]:
     quantity, score = repair(fine, owner, quantity, runs.corrected)
     # A descent has already settled a smooth cost with no packs.
     kinked = any(laws.demand.discrete for laws in clusters.laws)
-    rows = rows_where((own_limits.pack > 0).any(axis=0) | kinked | (violation(score) > 0))
+    unsettled = (own_limits.pack > 0).any(axis=0) | kinked
+    if rival is not None:
+        known = rival.quantity[:, owner]
+        saves = fine.score(owner, known)[0] - score[0] > rival.gain[owner]
+        unsettled &= saves | ((quantity > 0) & (known == 0)).any(axis=0)
+    rows = rows_where(unsettled | (violation(score) > 0))
     rows = rows[np.unique(np.vstack([owner[rows], quantity[:, rows]]), axis=1, return_index=True)[1]]
     quantity[:, rows], score[:, rows] = walk(fine, owner[rows], quantity[:, rows], score[:, rows])
     best = best_of_each(owner, score)
