@@ -166,8 +166,8 @@ def steady_costs(item: SteadyItem, cases: Sequence[Troubles]) -> tuple[list[floa
         before *= np.sinc(_FREQUENCIES * min(item.pack, item.gulp) / (2 * np.pi * grid.step))
     review = item.demand.spectra(np.array([item.review_days]), 0, grid.step)
     # Each is [case, position].
-    (_, _, short_before), (covered, leftover, short) = grid.measures(before), grid.measures(before * review)
-    unserved = short - short_before * item.keeps
+    covered, leftover, short = grid.measures(before * review)
+    unserved = short - grid.measures(before)[2] if item.keeps else short
     charged = unserved if item.loses_sales else short
     implied = 0.0
     if item.level:

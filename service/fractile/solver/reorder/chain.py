@@ -6,6 +6,7 @@ matrix, and a policy's value is one linear solve. Below the lowest position, val
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _DAMPING = 1e-9
 _LONGEST_RECEIPT = 4
 # A mean yield near 0 would otherwise call for orders without number.
 _ORDERS_PER_STEP = 4
+# Up to this length, a product with a matrix undoes a Fourier transform sooner than the fast algorithm gets started.
+_SHORT_TRANSFORM = 128
 
 
 class OrderMix(NamedTuple):
@@ -49,10 +52,27 @@ def hankel(values: Floats, rows: int) -> Floats:
     return np.ndarray(shape, float, values, 0, (*values.strides, values.itemsize))
 
 
-class Chain:
-    """Positions are `origin + (first + i) * step` for `i < size`. Column 0 of `orders` is no order at all."""
+def _held_within(spectra: Floats, length: int, zero: int, size: int) -> Floats:
+    """From transforms, as pairs of reals, to weights on `size` points from `zero` on. The ends take all beyond them."""
+    reached = np.fft.irfft(spectra.view(complex), length)
+    held = reached[:, zero : zero + size].copy()
+    held[:, 0] += reached[:, :zero].sum(axis=1)
+    held[:, -1] += reached[:, zero + size :].sum(axis=1)
+    return held
 
-    def __init__(self, problem: Reorder, lattice: PositionLattice) -> None:
+
+@lru_cache(256)
+def _held_within_matrix(length: int, zero: int, size: int) -> Floats:
+    return _held_within(np.eye(2 * (length // 2 + 1)), length, zero, size)
+
+
+class Chain:
+    """Positions are `origin + (first + i) * step` for `i < size`. Column 0 of `orders` is no order at all.
+
+    A chain `like` this one has the same demand and lead time, and lends what it can.
+    """
+
+    def __init__(self, problem: Reorder, lattice: PositionLattice, like: "Chain | None" = None) -> None:
         self.problem, self.lattice, step = problem, lattice, lattice.step
         self.smooth, self.fluid, self.diffuse = lattice.smooth, lattice.is_fluid(problem), lattice.is_diffuse(problem)
         pack = max(round(problem.pack * problem.yield_factor.values.max() / step), 1)
@@ -85,9 +105,16 @@ class Chain:
             self.period = hankel(self.after(law, excess, self.first + self.least_receipt, reach), self.size)
         # Where demand takes each position: before the delivery if lost sales wait for it, and else after.
         if self.waits:
-            self.drop = self.remainders(self.demand, self.excess, 0, self.size, self.size)
+            self.drop: Floats = (
+                like.drop
+                if like and like.lattice == lattice and like.size == self.size
+                else self.remainders(self.demand, self.excess, 0, self.size, self.size)
+            )
             self._length = fft.next_fast_len(reach, real=True)
-            self._spectra = np.fft.rfft(self.drop, self._length), np.fft.rfft(self.receipts, self._length)
+            both = np.zeros((self.size + self.orders.size, self._length))
+            both[: self.size, : self.size], both[self.size :, : self.receipts.shape[1]] = self.drop, self.receipts
+            spectra = np.fft.rfft(both)
+            self._spectra = spectra[: self.size], spectra[self.size :]
         else:
             self.drop = self.drops(self.first + self.least_receipt, reach)
         self.start = self.at(problem.position)
@@ -123,12 +150,14 @@ class Chain:
     def _tabulate_demand(self) -> None:
         problem, step = self.problem, self.lattice.step
         law, _, beyond, _ = problem.demand.table(step)
-        above = np.append(law.mass[:0:-1].cumsum()[::-1], 0)
+        # Each starts at the point before the law's first.
+        above, self._met = np.zeros((2, law.mass.size + 1))
+        above[1:-1] = law.mass[:0:-1].cumsum()[::-1]
         if problem.demand.law.discrete and self._stock_is_diffuse():
-            beyond = above + law.mass / 2  # A point stands for the stocks on both sides of it.
-        self._loss = np.concatenate([[0], above[::-1].cumsum()[::-1] * step])
-        self._met, self._table_first = np.concatenate([[0], 1 - beyond]), law.first - 1
-        self._loss[0] = self._loss[1] + step
+            beyond = above[1:] + law.mass / 2  # A point stands for the stocks on both sides of it.
+        self._loss = above[::-1].cumsum()[::-1] * step
+        self._loss[0] += step
+        self._met[1:], self._table_first = 1 - beyond, law.first - 1
 
     def _stock_is_diffuse(self) -> bool:
         problem = self.problem
@@ -204,7 +233,8 @@ class Chain:
     def extended(self, values: Floats, first: int, count: int) -> Floats:
         """Values at the positions, carried on to `count` points from `first` on."""
         index = np.arange(first - self.first, first - self.first + count)
-        index += np.minimum((self.size - 1 - index) // self.cycle, 0) * self.cycle
+        if self.cycle > 1:
+            index += np.minimum((self.size - 1 - index) // self.cycle, 0) * self.cycle
         if not self.stride or first >= self.first:
             return values.take(index, mode="clip")
         distance = np.maximum(-(index // self.stride), 0)
@@ -262,8 +292,11 @@ class Chain:
             column, weight = np.rint(points).astype(np.intp)[None], np.ones((1, *points.shape))
         return OrderMix(np.concatenate([0 * column[:1], column]), np.concatenate([[1 - share], weight * share]))
 
-    def evaluate(self, mix: OrderMix) -> PolicyValue:
-        """Solves `(I - P + 1 r') v = measures`, where `r` picks a reference position, and its transpose."""
+    def evaluate(self, mix: OrderMix, means_only: bool = False) -> PolicyValue:
+        """Solves `(I - P + 1 r') v = measures`, where `r` picks a reference position, and its transpose.
+
+        The `relative` values are left empty if the means alone are wanted.
+        """
         check_deadline()
         size, width = self.size, self.receipts.shape[1]
         cells = mix.column + self.rows * self.orders.size
@@ -273,11 +306,10 @@ class Chain:
         np.vecdot(self.period, receipts, out=measures[:ORDERS])
         measures[ORDERS] = 1 - chosen[:, 0]
         if self.waits:
-            spectrum = (chosen @ self._spectra[1].view(float)).view(complex)
-            reached, zero = np.fft.irfft(self._spectra[0] * spectrum, self._length), -self.least_receipt
-            moves = reached[:, zero : zero + size].copy()
-            moves[:, 0] += reached[:, :zero].sum(axis=1)
-            moves[:, -1] += reached[:, zero + size :].sum(axis=1)
+            spectra = (self._spectra[0] * (chosen @ self._spectra[1].view(float)).view(complex)).view(float)
+            shape = self._length, -self.least_receipt, size
+            is_short = self._length <= _SHORT_TRANSFORM
+            moves = spectra @ _held_within_matrix(*shape) if is_short else _held_within(spectra, *shape)
         else:
             # Reading rows one entry shorter than they were written shifts each by its own position.
             skewed = np.zeros((size, size + width))
@@ -287,7 +319,7 @@ class Chain:
         moves.ravel()[:: size + 1] += 1
         moves += self.start
         factors, pivots, _ = lapack.dgetrf(moves.T, overwrite_a=True)
-        relative = lapack.dgetrs(factors, pivots, measures.T, trans=1)[0]
+        relative = measures[:0] if means_only else lapack.dgetrs(factors, pivots, measures.T, trans=1)[0]
         occupancy = lapack.dgetrs(factors, pivots, self.start)[0]
         if self.lattice.exact:  # A second pass removes the trace that the damping leaves of the start.
             occupancy = lapack.dgetrs(factors, pivots, self.start + _DAMPING * occupancy)[0]

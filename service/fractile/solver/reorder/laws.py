@@ -52,13 +52,16 @@ def common_step(values: Iterable[float]) -> float | None:
 
 def neighbours(points: Floats, smooth: bool, low: float = -math.inf, high: float = math.inf) -> tuple[Ints, Floats]:
     """The whole numbers from `low` to `high` among which each point is shared, and their weights, on a new axis 0."""
+    below = np.floor(points if smooth else points + ON_LATTICE)
+    if low > -math.inf:
+        np.maximum(below, low + smooth, out=below)
+    if high < math.inf:
+        np.minimum(below, high - 1 - smooth, out=below)
+    beyond = points - below
     if not smooth:
-        below = clip(np.floor(points + ON_LATTICE), low, high - 1)
-        beyond = points - below
         beyond *= np.abs(beyond) > ON_LATTICE
         return np.array([below, below + 1], np.intp), np.array([1 - beyond, beyond])
-    below = clip(np.floor(points), low + 1, high - 2)
-    return np.add.outer(STENCIL, below.astype(np.intp)), cubic_weights(points - below)
+    return np.add.outer(STENCIL, below.astype(np.intp)), cubic_weights(beyond)
 
 
 def cubic_weights(beyond: Floats) -> Floats:
@@ -116,7 +119,7 @@ class LatticeLaw(NamedTuple):
         """With the same mean and a variance less by `excess` squared steps."""
         if not excess:
             return self
-        return LatticeLaw(self.first - 1, np.convolve(self.mass, [-excess / 2, 1 + excess, -excess / 2]))
+        return LatticeLaw(self.first - 1, np.correlate(self.mass, (-excess / 2, 1 + excess, -excess / 2), "full"))
 
 
 NOTHING = LatticeLaw(0, np.ones(1))

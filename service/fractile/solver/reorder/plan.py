@@ -119,7 +119,7 @@ def _settle(
         problem, underage = replace(problem, high=0.0), problem.underage_cost  # Every sale loses money.
     coarser_cost: float | None = None
     for _ in range(_MOST_LATTICES):
-        chain, reached = Chain(problem, lattice), True
+        chain, reached = Chain(problem, lattice, like.chain if like else None), True
         near = like.best.value if like and like.chain.lattice == lattice and like.chain.size == chain.size else None
         if problem.goal:
             best, reached = reach_goal(chain, problem.goal, underage, tolerance, near)
@@ -268,5 +268,5 @@ def _baseline(settled: Settled, plain: Reorder, tolerance: float) -> PlainPolicy
         return None
     orders = rule.placed(chain.positions + excess)
     share = ordering_share(chain, max(threshold, float(chain.positions[0]) - chain.lattice.step))
-    real = chain.evaluate(chain.mix_of(orders, share)).means
+    real = chain.evaluate(chain.mix_of(orders, share), means_only=True).means
     return PlainPolicy(float(rule(np.array([plain.position]))[0]), own.best.value.means, real)

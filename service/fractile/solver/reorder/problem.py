@@ -108,6 +108,8 @@ class Reorder:
     def receipts(self, orders: Floats) -> tuple[Floats, Floats]:
         """What positive orders can bring, shaped (order, outcome), and each outcome's probability."""
         factor, offset = self.yield_factor, self.yield_offset
+        if offset is NO_ERROR:
+            return orders[:, None] * factor.values, factor.mass
         values = (orders[:, None] * factor.values)[:, :, None] + offset.values
         return values.reshape(orders.size, -1), (factor.mass[:, None] * offset.mass).ravel()
 

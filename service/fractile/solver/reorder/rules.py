@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fractile.solver.arrays import Floats, Ints, clip
+from fractile.solver.arrays import Floats, clip
 from fractile.solver.reorder.chain import Chain, OrderMix
 from fractile.solver.reorder.laws import ON_LATTICE
 from fractile.solver.reorder.problem import Reorder
@@ -85,24 +85,32 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
     prices = chain.prices(best.underage)
     tie = 5 * TIE * cost_scale(chain, best.value.means, best.underage)
 
-    def mix_of(levels: Floats | float, rows: slice | Ints) -> OrderMix:
-        wanted = levels - chain.positions[rows]
+    def mix_of(levels: Floats) -> OrderMix:
+        """Shaped (term, level, used position)."""
+        wanted = levels[:, None] - chain.positions[used]
         # Over a cell, rounding up is rounding to the nearest from half a pack higher.
         orders = wanted + problem.pack / 2 if chain.diffuse else problem.feasible(wanted, round_up=True)
-        return chain.mix_of(orders, share[rows] + 0 * orders)
+        return chain.mix_of(orders, share[used] + 0 * orders)
 
     lowest = math.floor((rule.reorder_point - chain.origin) / step + ON_LATTICE) + (not chain.diffuse)
     highest = math.ceil(float((chain.positions[used] + best.orders[used]).max()) / step) + 1
     levels = (
         np.arange(lowest, min(max(highest, lowest + 2), lowest + _MOST_LEVELS * chain.size) + 1) * step + chain.origin
     )
-    mix = mix_of(levels[:, None], used)
+    mix = mix_of(levels)
     regret = (best.costs[used, mix.column] * mix.weight).sum(axis=0) @ np.maximum(best.value.occupancy[used], 0)
     priced: dict[int, Floats] = {}
 
     def cost(index: int) -> float:
         if index not in priced:
-            priced[index] = chain.evaluate(mix_of((lowest + index) * step + chain.origin, slice(None))).means
+            found, at = mix, index
+            if index >= levels.size:
+                found, at = mix_of(np.array([(lowest + index) * step + chain.origin])), 0
+            # The other positions order nothing.
+            whole = OrderMix(*(np.zeros((len(each), chain.size), each.dtype) for each in found))
+            whole.weight[0] = 1
+            whole.column[:, used], whole.weight[:, used] = found.column[:, at], found.weight[:, at]
+            priced[index] = chain.evaluate(whole, means_only=True).means
         return float(priced[index] @ prices)
 
     index = int((regret <= regret.min() + tie).argmax())

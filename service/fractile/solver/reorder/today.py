@@ -54,23 +54,22 @@ def order_curve(chain: Chain, best: Optimised, may_order: bool) -> OrderCurve:
     least -= not problem.lost_sales
     table = _by_receipt(chain, best, point, least, most - least + 1)
 
-    def assess(values: Floats, mass: Floats) -> Floats:
+    def assess(orders: Floats, rows: Floats) -> Floats:
+        """The means of these rows of the table, for no order and then for the `orders`."""
+        values, mass = problem.receipts(np.concatenate([[0.0], orders]))
+        values[0] = 0
         index, weight = neighbours(clip(values / step + fraction, least, most), chain.smooth, least, most)
-        return (table[:, index - least] * weight).sum(axis=1) @ mass
+        return (rows.take(index - least, axis=-1) * weight).sum(axis=-3) @ mass
 
-    found = assess(np.zeros((1, 1)), np.ones(1))
-    if orders.size:
-        placed = assess(*problem.receipts(orders))
-        if chain.fluid or (not problem.pack and (fraction or not chain.lattice.exact)):
-            centre = int(placed[ORDERS].argmin())
-            low, high = orders[max(centre - 1, 0)], orders[min(centre + 1, orders.size - 1)]
-            fine = low + (high - low) / (_FINE_ORDERS - 1) * np.arange(_FINE_ORDERS)
-            landing = orders[centre] + (np.array([0, 1]) - fraction) * step
-            orders = np.unique(problem.feasible(np.concatenate([orders[:centre], fine, landing])))
-            orders = orders[orders > 0]
-            placed = assess(*problem.receipts(orders))
-        placed[ORDERS] += problem.fixed_cost
-        found = np.concatenate([found, placed], axis=1)
+    if orders.size and (chain.fluid or (not problem.pack and (fraction or not chain.lattice.exact))):
+        centre = int(assess(orders, table[ORDERS])[1:].argmin())
+        low, high = orders[max(centre - 1, 0)], orders[min(centre + 1, orders.size - 1)]
+        fine = low + (high - low) / (_FINE_ORDERS - 1) * np.arange(_FINE_ORDERS)
+        landing = orders[centre] + (np.array([0, 1]) - fraction) * step
+        orders = np.unique(problem.feasible(np.concatenate([orders[:centre], fine, landing])))
+        orders = orders[orders > 0]
+    found = assess(orders, table)
+    found[ORDERS, 1:] += problem.fixed_cost
     return _curve(chain, best, orders, found)
 
 
