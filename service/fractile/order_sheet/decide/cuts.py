@@ -15,6 +15,7 @@ from fractile.models.combined.trials import Trials, Tried, trials_of
 from fractile.order_sheet.decide import requests
 from fractile.order_sheet.decide.decision import Decision, Family
 from fractile.order_sheet.decide.family_requests import combined_body
+from fractile.order_sheet.fit.terms import loses_sales
 from fractile.schemas.combined import CombinedRequest
 from fractile.schemas.parsing import parse
 from fractile.solver.arrays import Floats, round_significant
@@ -106,7 +107,7 @@ def _along_curve(decision: Decision, curve: OrderCurve, steps: int) -> tuple[Flo
     fit, orders = decision.fitted, _smaller_orders(decision, steps)
     terms, policy = fit.terms, decision.family.solution.get("policy", {})
     underage = policy.get("implied_shortage_cost", terms.get("shortage_cost", 0.0))
-    if requests.loses_sales(decision.item):
+    if loses_sales(decision.item):
         underage += terms.get("selling_price", 0.0) - terms["unit_cost"]
     # The model's price is the least that reaches the target, at which the last pack seems worth nothing.
     price = _price_of_target(decision, terms["holding_cost"], curve.fill_rate, 1 - curve.in_stock_probability)
@@ -156,7 +157,7 @@ def _penalty(decision: Decision, cost: Floats, unmet: Floats, stockout: Floats) 
         return 0.0
     price, purchase = (fit.terms.get(name, 0.0) for name in ("selling_price", "unit_cost"))
     overage = purchase + fit.terms.get("holding_cost", 0.0) - fit.terms.get("salvage_value", 0.0)
-    fractile = _price_of_target(decision, overage, 1 - unmet / (fit.demand.mean or math.inf), stockout)
+    fractile = _price_of_target(decision, overage, 1 - unmet / (fit.servable.mean or math.inf), stockout)
     worse = unmet - unmet[-1] > _LEAST_UNITS
     least = ((cost[-1] - cost[worse]) / (unmet[worse] - unmet[-1])).max(initial=0)
     return max(fractile - (price + fit.terms.get("shortage_cost", 0.0) - purchase), float(least))

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import special
 
 from fractile.estimation.fit import DistributionSpec
-from fractile.order_sheet.decide.requests import loses_sales
 from fractile.order_sheet.fit.demand import lead_times
 from fractile.order_sheet.fit.parameters import ItemFit
-from fractile.order_sheet.fit.terms import is_unpriced
+from fractile.order_sheet.fit.terms import is_unpriced, loses_sales
 from fractile.order_sheet.item import DAYS_IN, StockItem
 from fractile.solver.steady_cost import CERTAIN, DemandRate, DiscreteLaw, SteadyItem, Troubles, steady_costs
 

@@ -110,7 +110,7 @@ def _replace_offsets(decision: Decision, product: Json) -> list[tuple[str, str]]
         values, chances = atoms_of(fit.yield_error.distribution)
         doubts += [((np.maximum(values, 0) - 1) * units, chances) for units in fit.stock.open_orders]
     if doubts:
-        product.update(_doubtful_stock(fit.stock.position, sum_of(doubts), fit.demand))
+        product.update(_doubtful_stock(fit.stock.position, sum_of(doubts), fit.servable))
     return left_out
 
 

@@ -5,6 +5,7 @@ import math
 from fractile.limits import DEFAULT_LIMITS
 from fractile.models.model import Json
 from fractile.order_sheet.fit.parameters import ItemFit, Parameter
+from fractile.order_sheet.fit.terms import loses_sales
 from fractile.order_sheet.item import StockItem
 
 # The reorder model's name for what an item's row or counts say of the shelf.
@@ -20,13 +21,7 @@ def errors_of(*parameters: Parameter | None) -> Json:
 
 def product_of(item: StockItem, fit: ItemFit) -> Json:
     """For a model of one cycle, to which the supply on its way is stock."""
-    return {"sku": item.sku, **fit.terms, "on_hand": fit.stock.position, "demand": fit.demand.to_json()}
-
-
-def loses_sales(item: StockItem) -> bool:
-    """Whether a customer who finds no stock goes elsewhere."""
-    stated = item.stated.unmet_demand
-    return stated == "lost" if stated else bool(item.terms.get("selling_price"))
+    return {"sku": item.sku, **fit.terms, "on_hand": fit.stock.position, "demand": fit.servable.to_json()}
 
 
 def owed_beyond_supply(item: StockItem, fit: ItemFit) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from fractile.estimation.demand import fit_demand, of_moments
 from fractile.estimation.fit import DistributionSpec, Fit, Floats, NoEvidenceError
@@ -21,6 +22,8 @@ _MANY_UNITS = 100
 _LEAST_VARIANCE = 0.25
 # An order placed more than this many days after the sales end is forecast from stale figures.
 _STALE_DAYS = 62
+# Sales lost before the delivery move no order while they are below this share of the cover's standard deviation.
+_NEGLIGIBLE_LOSS = 0.02
 
 
 class Outlook(NamedTuple):
@@ -220,6 +223,23 @@ def split_at_delivery(
     if days.size > 1:
         return mix(chances, means, variances, _family(demand, whole)), after
     return _law(demand, whole, float(means[0]), float(variances[0])), after
+
+
+def servable(demand: Parameter, cycle: Cycle, outlook: Outlook, whole: bool, stock: float) -> DistributionSpec | None:
+    """min(D_lead, stock) + D_review, as customers who find no stock before the delivery do not wait for it.
+
+    It has the mean and variance that a gamma D_lead gives. None where the stock all but surely lasts.
+    """
+    before, after = split_at_delivery(demand, cycle, outlook, whole, (0.0, 0.0))
+    mean, variance = min(before.mean, stock), 0.0
+    if before.sd > 0:
+        scale = before.sd**2 / before.mean
+        within, first, second = special.gammainc(before.mean / scale + np.arange(3), stock / scale).tolist()
+        mean = before.mean * first + stock * (1 - within)
+        variance = max(before.mean * (before.mean + scale) * second + stock**2 * (1 - within) - mean**2, 0.0)
+    if before.mean - mean <= _NEGLIGIBLE_LOSS * math.hypot(before.sd, after.sd):
+        return None
+    return _law(demand, whole, mean + after.mean, variance + after.sd**2)
 
 
 def _family(demand: Parameter, whole: bool) -> str:

@@ -21,7 +21,7 @@ from fractile.order_sheet.fit.links import Tie, ties_of
 from fractile.order_sheet.fit.pairs import Pair, find_pairs, split
 from fractile.order_sheet.fit.parameters import Cycle, ItemFit, Parameter
 from fractile.order_sheet.fit.suppliers import Deliveries
-from fractile.order_sheet.fit.terms import cycle_of, target_of, terms_of
+from fractile.order_sheet.fit.terms import cycle_of, loses_sales, target_of, terms_of
 from fractile.order_sheet.item import LARGEST_FACTOR, StockItem
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import SheetError
@@ -115,18 +115,28 @@ def _fit_item(
         offset = doubt and stocks.by_end_of_cover(doubt, cycle)
     terms = terms_of(item, cycle, options.holding_rate)
     shown = [over_cover, cycle.lead_time, yield_error, *stated_errors, doubt and doubt.parameter]
+    stock = stocks.stock_of(item, cycle, over_cover.distribution.mean / (cycle.cover_days or 1))
+    reasons, servable = list(_reasons(cycle, over_cover, forecast is not None, yield_error, doubt)), None
+    # A stated demand for goods that spoil may be a season's, which starts only when the order has come.
+    is_running = cycle.keeps or item.stated.demand_mean is None
+    if not cycle.repeats and cycle.lead_days and is_running and loses_sales(item):
+        on_shelf = max(stock.position + (doubt.offset.mean if doubt else 0.0), 0.0)
+        servable = demands.servable(over_cover, cycle, outlook, item.whole_units, on_shelf)
+    if servable and (lost := round(demand.mean - servable.mean)) > 0:
+        reasons.append(f"Sales of about {lost:,} will be lost before the delivery, and are not ordered for.")
     return ItemFit(
         cycle,
         terms,
         target,
-        stocks.stock_of(item, cycle, over_cover.distribution.mean / (cycle.cover_days or 1)),
+        stock,
         demand,
         before,
         yield_error,
         [Parameter("physical_offset", offset, "history")] if offset else stated_errors,
         outlook.until_expiry if _may_expire(item, cycle, terms) else None,
         [parameter for parameter in shown if parameter],
-        list(_reasons(cycle, over_cover, forecast is not None, yield_error, doubt)),
+        reasons,
+        servable,
     )
 
 

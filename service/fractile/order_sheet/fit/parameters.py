@@ -84,3 +84,9 @@ class ItemFit(NamedTuple):
     most_in_time: float | None
     shown: list[Parameter]
     reasons: list[str]
+    less_lost_sales: DistributionSpec | None = None
+
+    @property
+    def servable(self) -> DistributionSpec:
+        """The demand that the order is for. One cycle leaves out the sales that are lost before its delivery."""
+        return self.less_lost_sales or self.demand

@@ -95,10 +95,22 @@ def is_unpriced(item: StockItem) -> bool:
     return not (any(map(item.terms.get, prices)) or item.stated.order_cost)
 
 
+def loses_sales(item: StockItem) -> bool:
+    """Whether a customer who finds no stock goes elsewhere."""
+    stated = item.stated.unmet_demand
+    return stated == "lost" if stated else bool(item.terms.get("selling_price"))
+
+
 def cycle_of(item: StockItem, learnt: Fit | None) -> Cycle:
     """The item's timing, given the lead time that its supplier's lines show."""
     stated, period = item.stated, item.sales.period if item.sales else None
     if not _has_timing(item):
+        if stated.cover_days and (stated.lead_time_days or 0) >= stated.cover_days:
+            detail = (
+                f"The order is for the {stated.cover_days:g} cover_days alone, and takes {stated.lead_time_days:g} "
+                "days to come. To allow for the lead time, state review_days in place of cover_days."
+            )
+            item.warn("lead_time_not_used", detail)
         return Cycle(stated.cover_days or (DAYS_IN[period] if period and stated.demand_mean is None else None))
     if stated.review_days is None:
         item.warn(
@@ -137,6 +149,10 @@ def terms_of(item: StockItem, cycle: Cycle, holding_rate: float | None) -> dict[
     elif cost and (cycle.keeps or by_rate) and terms.setdefault("salvage_value", cost) == cost:
         # A unit short is bought in the next cycle, so running out must not seem to save its price.
         terms["selling_price"] = max(terms.get("selling_price", 0.0), cost)
+    is_waiting_priced = terms.get("shortage_cost") or _has_target(item)
+    if not cycle.repeats and item.stated.unmet_demand == "backorder" and is_waiting_priced:
+        # A customer who waits still pays, so no margin is at stake.
+        terms["selling_price"] = cost
     if item.whole_units:
         terms.setdefault("pack_size", 1.0)
     return terms
