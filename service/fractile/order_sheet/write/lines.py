@@ -8,6 +8,7 @@ from fractile.models.estimate import warnings_to_json
 from fractile.models.model import Json
 from fractile.models.shared import explain
 from fractile.order_sheet.decide.decision import Decision, Family, Wanted
+from fractile.order_sheet.decide.requests import largest_in_time
 from fractile.order_sheet.fit.pairs import COLUMNS, links_of
 from fractile.order_sheet.fit.parameters import ItemFit
 from fractile.order_sheet.fit.terms import is_unpriced
@@ -160,7 +161,10 @@ def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
             detail = f"{cause} holds its {target['measure']} to {reached}, against a target of {level}."
             warnings.append({"code": "target_missed", "detail": detail})
     for warning in own:
-        if warning["code"] != "target_missed" and _is_of_use(warning, decision, fit):
+        if warning["code"] == "max_order_binds" and (held := _held_by_shelf_life(warning, family)):
+            detail = "Its shelf life holds the order to what is expected to sell in time."
+            warnings += [{"code": "shelf_life_binds", "detail": detail}] * (held is decision)
+        elif warning["code"] != "target_missed" and _is_of_use(warning, decision, fit):
             warnings.append({"code": warning["code"], "detail": in_sheet_terms(warning["detail"], skus)})
     if decision.left_out:
         models = ", ".join(dict.fromkeys(entry["model"] for entry in decision.left_out))
@@ -168,15 +172,26 @@ def _warnings(decision: Decision, fit: ItemFit) -> list[Json]:
     return warnings
 
 
+def _mentioned(warning: Json) -> set[int]:
+    """The positions in its family of the items that a model's warning is about."""
+    parts = warning["detail"].parts if isinstance(warning["detail"], Sentence) else ()
+    pointers = str([each.pointer for each in parts if isinstance(each, Mention)])
+    return set(map(int, re.findall(r"/products/(\d+)", pointers)))
+
+
+def _held_by_shelf_life(warning: Json, family: Family) -> Decision | None:
+    """The linked item that the warning is about, if its request's max_order stands for its shelf life."""
+    for each in (family.decisions[at] for at in _mentioned(warning) if family.ties):
+        if largest_in_time(each.item, each.fitted) < each.fitted.terms.get("max_order", math.inf):
+            return each
+    return None
+
+
 def _is_of_use(warning: Json, decision: Decision, fit: ItemFit) -> bool:
     """Whether a model's warning is about something that the buyer wrote, or can change."""
-    code, detail, family = warning["code"], warning["detail"], decision.family
-    if family.decisions[2:] and isinstance(detail, Sentence):
-        about = set(
-            re.findall(r"/products/(\d+)", str([each.pointer for each in detail.parts if isinstance(each, Mention)]))
-        )
-        if about and str(family.decisions.index(decision)) not in about:
-            return False
+    code, family = warning["code"], decision.family
+    if family.decisions[2:] and (about := _mentioned(warning)) and family.decisions.index(decision) not in about:
+        return False
     if code in _ABOUT_TYPED:
         typed = [each.name.partition("_")[0] for each in fit.shown if each.source != "history"]
         named = [stem for stem in _ABOUT_TYPED[code] if stem in warning["detail"]] or _ABOUT_TYPED[code][-3:]
