@@ -83,11 +83,11 @@ class PlanLine(Reply):
     )
     explanation: str | None = Field(None, description="The order and what it rests on, in plain words.")
     model: str | None = Field(None, description="The key of the model that set the order, such as random_yield.")
-    paired_with: str | None = Field(None, description="In a model of two products: the code of the other one.")
+    paired_with: str | None = Field(None, description="The code of the item that it is most strongly linked with.")
     expected_cost: float | None = Field(
         None,
-        description="Mean cost over the cover, in money; for reorder, over a review period in the long run. In a "
-        "pair, its own costs and half of the fees.",
+        description="Mean cost over the cover, in money; for reorder, over a review period in the long run. For a "
+        "linked item, its own costs and its share of the fees.",
     )
     fill_rate: float | None = Field(None, description="Share of demand served, as a fraction from 0 to 1.")
     in_stock_probability: float | None = Field(
@@ -98,11 +98,11 @@ class PlanLine(Reply):
     )
     plain_quantity: float | None = Field(None, description="The order if nothing ever went wrong, in stock units.")
     cost_if_ignored: float | None = Field(
-        None, description="What the error modelled costs when the order ignores it, in money. For a pair, both items."
+        None, description="What the errors cost when the order ignores them, in money; for linked items, all together."
     )
     recourse_rule: str | None = Field(None, description="Wrong product: which deliveries to have put right.")
     parameters: list[PlanParameter] | None = Field(None, description="The parameters, with their sample sizes.")
-    left_out: list[LeftOut] | None = Field(None, description="Other kinds of error that the item shows.")
+    left_out: list[LeftOut] | None = Field(None, description="What the item shows that its model cannot weigh.")
     chart: SalesChart | None = Field(None, description="With the option charts: its sales and their forecast.")
     warnings: list[Notice] = Field(description="What deserves a look before ordering. Often empty.")
     error: ErrorDocument | None = Field(None, description="Why the item has no order.")
