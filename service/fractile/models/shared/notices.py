@@ -59,8 +59,8 @@ def about_products(products: Sequence[ProductTerms], priced: bool = True) -> lis
         if product.on_hand < 0:
             detail = Sentence(
                 Mention(f"/{product_path(products, index)}/on_hand"),
-                f" is negative, so {amount(-product.on_hand)} units count as owed to customers and are served first. "
-                "If it is a booking error, count the stock.",
+                f" is negative once anything reserved or owed is taken off, so {amount(-product.on_hand)} units count "
+                "as owed to customers and are served first. If it is a booking error, count the stock.",
             )
             found.append(notice("backlog", detail))
         if priced and not (product.shortage_cost or product.selling_price):
