@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.order_sheet.decide.cuts import Cuts, cuts_of
+from fractile.order_sheet.decide.cuts import cuts_of
 from fractile.order_sheet.decide.decision import Decision, Family, Wanted
 from fractile.order_sheet.decide.orders import order_instead
 from fractile.solver.budget import allocate
@@ -15,11 +15,13 @@ Ration = dict[int, list[float]]
 
 
 class Offer(NamedTuple):
-    """A family's cuts, and the positions of its first item in its chunk and in the plan."""
+    """The positions of a family's first item in its chunk and in the plan, and its `Cuts` as quickly pickled lists."""
 
     in_chunk: int
     in_plan: int
-    cuts: Cuts
+    quantity: list[list[float]]
+    spend: list[float]
+    loss: list[float]
 
 
 def offers_of(decisions: Sequence[Decision], positions: Sequence[int], items_in_plan: int) -> list[Offer]:
@@ -30,7 +32,7 @@ def offers_of(decisions: Sequence[Decision], positions: Sequence[int], items_in_
         if each.is_planned and each.family.decisions[0] is each and _spends(each.family)
     ]
     cuts = cuts_of([decisions[at].family for at in firsts], items_in_plan)
-    return [Offer(at, positions[at], own) for at, own in zip(firsts, cuts, strict=True)]
+    return [Offer(at, positions[at], *(part.tolist() for part in own)) for at, own in zip(firsts, cuts, strict=True)]
 
 
 def _spends(family: Family) -> bool:
@@ -43,13 +45,13 @@ def share_out(chunks: Sequence[Sequence[Offer]], budget: float) -> tuple[list[Ra
     offers = sorted(((at, offer) for at, own in enumerate(chunks) for offer in own), key=lambda each: each[1].in_plan)
     if not offers:
         return rations, 0.0
-    _, spends, losses = zip(*(offer.cuts for _, offer in offers), strict=True)
-    sizes = [each.size for each in spends]
+    *_, spends, losses = zip(*(offer for _, offer in offers), strict=True)
+    sizes = list(map(len, spends))
     found = allocate(np.arange(len(offers)).repeat(sizes), np.concatenate(spends), np.concatenate(losses), budget)
     assert found is not None, "Every family can order nothing."
     for (at, offer), from_end in zip(offers, (found.chosen - np.cumsum(sizes)).tolist(), strict=True):
         if from_end < -1:
-            rations[at][offer.in_chunk] = offer.cuts.quantity[:, from_end].tolist()
+            rations[at][offer.in_chunk] = [orders[from_end] for orders in offer.quantity]
     return rations, found.price
 
 
