@@ -140,6 +140,14 @@ def test_an_order_far_beyond_its_history_is_pointed_out():
     assert ["order_out_of_proportion" in codes(line) for line in lines] == [False, True]
 
 
+@pytest.mark.parametrize("unmet_demand", ["lost", "backorder"])
+def test_an_order_for_a_vast_backlog_is_pointed_out(unmet_demand):
+    row = {"demand_mean": "", "demand_sd": "", "on_hand": 30, "unmet_demand": unmet_demand}
+    lines = plan(keeping(row | {"reserved": 60}, row | {"reserved": 90_000}), sales("A", "B"))["lines"]
+    assert lines[1]["quantity"] > 89_970
+    assert ["order_out_of_proportion" in codes(line) for line in lines] == [False, True]
+
+
 def test_a_fitted_yield_draws_no_advice_meant_for_a_typed_one():
     receipts = "sku,ordered,received\n" + "A,100,30\n" * 30
     fitted_line, typed_line = plan(items({}, {"yield_mean": 0.3}), receipts=receipts)["lines"]

@@ -46,8 +46,8 @@ def decide_orders(
     _cut_to_shelf_life([each for each in decisions if each.is_planned and not each.family.ties])
     for decision in decisions:
         if decision.is_planned:
-            _check_proportion(decision.item, decision.fitted, decision.order["quantity"])
             _add_what_is_owed(decision)
+            _check_proportion(decision.item, decision.fitted, decision.order["quantity"])
     return decisions
 
 
@@ -128,20 +128,19 @@ def _sized(fit: ItemFit, quantity: float) -> Json:
 def _check_proportion(item: StockItem, fit: ItemFit, quantity: float) -> None:
     """The last guard against a misread file: an order far beyond anything in the item's own history."""
     sales, cover = item.sales, fit.cycle.cover_days
-    needed = quantity + min(fit.stock.position, 0)
-    if sales is None or cover is None or "sales" in item.faults or needed <= _OUT_OF_PROPORTION:
+    if sales is None or cover is None or "sales" in item.faults or quantity <= _OUT_OF_PROPORTION:
         return
     if item.stated.demand_mean is not None and not sales.quantities.any():
         return
-    if item.purchases is not None and needed <= _OUT_OF_PROPORTION * item.purchases.ordered.max(initial=0):
+    if item.purchases is not None and quantity <= _OUT_OF_PROPORTION * item.purchases.ordered.max(initial=0):
         return
     period, sold = DAYS_IN[sales.period], np.append(0, np.nancumsum(series_of(sales).values))
     window = int(min(np.ceil(cover / period), sales.length))
     best = float((sold[window:] - sold[:-window]).max()) * max(cover / period / window, 1)
     lot = sold[-1] / sales.length * _LONGEST_LOT_DAYS / period if item.stated.order_cost else 0.0
-    if needed > max(_OUT_OF_PROPORTION * best, lot):
+    if quantity > max(_OUT_OF_PROPORTION * best, lot):
         detail = (
             f"The order is {amount(quantity)} units, and no {max(cover, window * period):.0f} days of its history sold "
-            f"more than {amount(best)}. Check its demand, units, pack_size and min_order before you send it."
+            f"more than {amount(best)}. Check its stock, demand, units, pack_size and min_order before you send it."
         )
         item.warn("order_out_of_proportion", detail)
