@@ -35,6 +35,8 @@ _FREQUENCIES = 2 * np.pi * fft.rfftfreq(_POINTS)
 _BLUR = np.exp(-(_FREQUENCIES**2) / 2)
 # The grid reaches this many standard deviations beyond each law, and further for a skewed one.
 _REACH = 5.0
+# The logarithm of a transform's size from which on it is taken as 0, as most of a smooth law's is.
+_LOG_NEGLIGIBLE = -30.0
 # The grid cannot tell a higher service level from certainty.
 _HIGHEST_LEVEL = 0.9999
 
@@ -98,7 +100,13 @@ class DemandRate(NamedTuple):
             ratios, turn = np.maximum(ratios - 1, 1e-6), np.exp(turn) - 1
         # The gamma's (1 - ratio * turn)^(-mean / ratio), which is also the negative binomial's.
         real, imaginary = 1 - ratios * turn.real, -ratios * turn.imag
-        return np.exp(-means / ratios * (np.log(real**2 + imaginary**2) / 2 + 1j * np.arctan2(imaginary, real)))
+        power, spectra = -means / ratios, np.zeros(real.shape, complex)
+        log_size = power / 2 * np.log(real**2 + imaginary**2)
+        width = int((log_size > _LOG_NEGLIGIBLE).any(axis=0).nonzero()[0][-1]) + 1
+        spectra[:, :width] = np.exp(
+            log_size[:, :width] + 1j * power * np.arctan2(imaginary[:, :width], real[:, :width])
+        )
+        return spectra
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ matrix, and a policy's value is one linear solve. Below the lowest position, val
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from fractile.solver.arrays import Floats, Ints, clip
 from fractile.solver.deadline import check_deadline
 from fractile.solver.reorder.lattice import PositionLattice, holds_all, lead_time_law
 from fractile.solver.reorder.laws import ON_LATTICE, LatticeLaw, neighbours
+from fractile.solver.reorder.matrices import hankel, held_within
 from fractile.solver.reorder.problem import IN_STOCK, LEFTOVER, ORDERS, SHORT, UNSERVED, Reorder
 
 # Known demand in packs splits the positions into classes that never meet. A slight discount keeps the solve regular.
@@ -25,8 +25,6 @@ _DAMPING = 1e-9
 _LONGEST_RECEIPT = 4
 # A mean yield near 0 would otherwise call for orders without number.
 _ORDERS_PER_STEP = 4
-# Up to this length, a product with a matrix undoes a Fourier transform sooner than the fast algorithm gets started.
-_SHORT_TRANSFORM = 128
 
 
 class OrderMix(NamedTuple):
@@ -43,27 +41,6 @@ class PolicyValue(NamedTuple):
     relative: Floats
     occupancy: Floats
     receipts: Floats
-
-
-def hankel(values: Floats, rows: int) -> Floats:
-    """A view whose entry (..., i, j) is `values[..., i + j]`."""
-    values = np.ascontiguousarray(values)
-    shape = (*values.shape[:-1], rows, values.shape[-1] - rows + 1)
-    return np.ndarray(shape, float, values, 0, (*values.strides, values.itemsize))
-
-
-def _held_within(spectra: Floats, length: int, zero: int, size: int) -> Floats:
-    """From transforms, as pairs of reals, to weights on `size` points from `zero` on. The ends take all beyond them."""
-    reached = np.fft.irfft(spectra.view(complex), length)
-    held = reached[:, zero : zero + size].copy()
-    held[:, 0] += reached[:, :zero].sum(axis=1)
-    held[:, -1] += reached[:, zero + size :].sum(axis=1)
-    return held
-
-
-@lru_cache(256)
-def _held_within_matrix(length: int, zero: int, size: int) -> Floats:
-    return _held_within(np.eye(2 * (length // 2 + 1)), length, zero, size)
 
 
 class Chain:
@@ -118,6 +95,7 @@ class Chain:
         else:
             self.drop = self.drops(self.first + self.least_receipt, reach)
         self.start = self.at(problem.position)
+        self._prices = np.array([problem.holding_cost, problem.saved_cost, -problem.saved_cost, 0, problem.fixed_cost])
 
     def orders_up_to(self, receipt: float) -> Floats:
         """The positive orders to try, up to one that brings this much on average."""
@@ -255,15 +233,17 @@ class Chain:
 
     def prices(self, underage: float) -> Floats:
         """The money on each measure, when a unit short costs `underage` in all."""
-        problem = self.problem
-        return np.array(
-            [problem.holding_cost, underage + problem.saved_cost, -problem.saved_cost, 0, problem.fixed_cost]
-        )
+        prices = self._prices.copy()
+        prices[SHORT] += underage
+        return prices
 
     def period_cost(self, prices: Floats) -> Floats:
         """Shaped (position, receipt), without the fixed cost."""
-        cost = prices[LEFTOVER] * self.period[LEFTOVER] + prices[SHORT] * self.period[SHORT]
-        return cost + prices[UNSERVED] * self.period[UNSERVED] if prices[UNSERVED] else cost
+        if self.problem.lost_sales:
+            # With backorders `period` is a view, and nothing is saved on a unit unserved.
+            return (prices[:IN_STOCK] @ self.period[:IN_STOCK].reshape(IN_STOCK, -1)).reshape(self.size, -1)
+        cost: Floats = prices[LEFTOVER] * self.period[LEFTOVER] + prices[SHORT] * self.period[SHORT]
+        return cost
 
     def order_costs(self, period_cost: Floats, relative: Floats) -> Floats:
         """A period's cost plus the relative value of the next position, shaped (position, order)."""
@@ -307,9 +287,7 @@ class Chain:
         measures[ORDERS] = 1 - chosen[:, 0]
         if self.waits:
             spectra = (self._spectra[0] * (chosen @ self._spectra[1].view(float)).view(complex)).view(float)
-            shape = self._length, -self.least_receipt, size
-            is_short = self._length <= _SHORT_TRANSFORM
-            moves = spectra @ _held_within_matrix(*shape) if is_short else _held_within(spectra, *shape)
+            moves = held_within(spectra, self._length, -self.least_receipt, size)
         else:
             # Reading rows one entry shorter than they were written shifts each by its own position.
             skewed = np.zeros((size, size + width))

@@ -121,8 +121,8 @@ def _improve(chain: Chain, costs: Floats, tie: float) -> tuple[OrderMix, Floats,
         return OrderMix(0 * rows[None], np.ones((1, chain.size))), np.zeros(chain.size), -np.ones(chain.size)
     placed = costs[:, 1:]
     column = placed.argmin(axis=1)
-    least = placed[rows, column]
     if not (chain.fluid and chain.smooth):
+        least = placed[rows, column]
         ties = tie + ROUNDING_MARGIN * np.abs(least)
         column = (placed <= (least + ties)[:, None]).argmax(axis=1) + 1
         advantage = costs[:, 0] - least - ties
@@ -132,16 +132,20 @@ def _improve(chain: Chain, costs: Floats, tie: float) -> tuple[OrderMix, Floats,
         mix = _blended(chain, costs, chosen) if chain.diffuse else OrderMix(chosen[None], np.ones((1, chain.size)))
         return mix, chain.orders[column], advantage
     # The cubic through the best order, its better neighbour and one more on either side.
-    falls_left = placed[rows, np.maximum(column - 1, 0)] < placed[rows, np.minimum(column + 1, count - 1)]
+    # At either end the neighbour is a wrong one, and the stencil is held within the orders whatever it says.
+    cells = rows * (count + 1) + column
+    falls_left = costs.take(cells) < costs.take(cells + 2, mode="clip")
     below = np.minimum(np.maximum(column - falls_left, 1), count - 3)
-    columns = STENCIL[:, None] + below + 1
+    columns = (STENCIL + 1)[:, None] + below
     constant, linear, square, cube = CUBIC @ costs[rows, columns]
-    start = column - below
-    slope, bend = linear + start * (2 * square + 3 * cube * start), square + 3 * cube * start
-    root = bend + np.sqrt(np.maximum(bend * bend - 3 * cube * slope, 0))
+    start = (column - below).astype(float)
+    thrice = 3 * cube
+    bend = square + thrice * start
+    slope = linear + start * (square + bend)
+    root = bend + np.sqrt(np.maximum(bend * bend - thrice * slope, 0))
     beyond = clip(start - clip(slope / np.maximum(root, TINY), -1, 1) * (root > 0), -1, 2)
     advantage = costs[:, 0] - (constant + beyond * (linear + beyond * (square + beyond * cube))) - tie
-    orders = chain.orders[below + 1] + beyond * (chain.orders[2] - chain.orders[1])
+    orders = chain.orders.take(columns[1]) + beyond * (chain.orders[2] - chain.orders[1])
     share = (advantage > 0).astype(float)
     if chain.problem.fixed_cost > 0 or chain.problem.low > chain.lattice.step:
         last = chain.size - 1 - int(share[::-1].argmax())

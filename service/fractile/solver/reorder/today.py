@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.solver.arrays import Floats, clip
-from fractile.solver.reorder.chain import Chain, hankel
+from fractile.solver.reorder.chain import Chain
 from fractile.solver.reorder.lattice import lead_time_law
 from fractile.solver.reorder.laws import ON_LATTICE, LatticeLaw, neighbours
+from fractile.solver.reorder.matrices import hankel
 from fractile.solver.reorder.problem import IN_STOCK, LEFTOVER, ORDERS, UNSERVED
 from fractile.solver.reorder.search import TIE, Optimised, cost_scale
 
