@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from fractile.errors import FractileError
+from fractile.models.combined import general
 from fractile.models.registry import MODELS
 from fractile.models.solve import solve_all
 from fractile.operations.simulate import simulate
 from fractile.schemas.parsing import parse
 from fractile.schemas.simulate import SimulateRequest
 from fractile.schemas.wrong_product import RecourseRequest
+from fractile.solver.combined.search import optimise
 from tests.problems import codes, quantities, solve
 
 PLAIN = {"demand": {"type": "poisson", "mean": 6}, "unit_cost": 2, "selling_price": 5, "pack_size": 1}
@@ -100,6 +102,20 @@ def test_a_pair_with_an_idle_target_gets_the_limit_warnings_of_one_without(key, 
     idle = {"service_target": {"measure": "fill_rate", "level": 0.01}}
     expected = ["zero_by_order_limit", "costly_order_limit", "max_order_binds"]
     assert [codes(solve(key, products=[first, second | own])) for own in ({}, idle)] == [expected] * 2
+
+
+def test_sparing_the_walk_without_packs_loses_no_warning(monkeypatch):
+    bodies = [
+        {"products": products(pack_size=pack, on_hand=stock, yield_factor=HALVED), "mix_ups": mix_ups((0, 1))}
+        for pack in (3, 5, 8, 11)
+        for stock in (0, 2, 4, 8)
+    ]
+    requests = [parse(MODELS["combined"].request, body) for body in bodies]
+    spared = solve_all(requests)
+    monkeypatch.setattr(general, "optimise", lambda pricing, rival: optimise(pricing))
+    assert spared == solve_all(requests)
+    assert {"costly_order_limit", "zero_by_order_limit"} <= {code for each in spared for code in codes(each)}
+    assert not all(map(codes, spared))
 
 
 @pytest.mark.parametrize("salvage_value", [2, 3])

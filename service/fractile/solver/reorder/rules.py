@@ -107,7 +107,8 @@ def best_maximum(chain: Chain, best: Optimised, rule: OrderRule) -> tuple[float,
             if index >= levels.size:
                 found, at = mix_of(np.array([(lowest + index) * step + chain.origin])), 0
             # The other positions order nothing.
-            whole = OrderMix(*(np.zeros((len(each), chain.size), each.dtype) for each in found))
+            shape = len(found.column), chain.size
+            whole = OrderMix(np.zeros(shape, np.intp), np.zeros(shape))
             whole.weight[0] = 1
             whole.column[:, used], whole.weight[:, used] = found.column[:, at], found.weight[:, at]
             priced[index] = chain.evaluate(whole, means_only=True).means
