@@ -125,7 +125,7 @@ def test_natural_headings_state_a_parameter(natural, own, cells):
         ("Inventory Accuracy", "physical_factor_mean"),
         ("Shrinkage %", "physical_factor_mean"),
         ("Yield Loss", "yield_mean"),
-        ("Lead Time (weeks)", "items.lead_time_days=Lead Time (weeks)"),
+        ("Lead Time (hours)", "items.lead_time_days=Lead Time (hours)"),
     ],
 )
 def test_a_parameter_in_an_unknown_form_is_never_passed_over_in_silence(heading, advice):
