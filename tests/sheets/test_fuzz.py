@@ -71,7 +71,8 @@ def read_or_refuse(content):
 def test_a_damaged_number_is_refused_or_keeps_its_digits(rng):
     for _ in range(3000 * SCALE):
         text = mutated(rng, rng.choice(NUMBERS))
-        for value in read_number(text)[:2]:
+        number = read_number(text)
+        for value in number[:2] if number.unit != Unit.DAYS else ():  # "7w" is 49 days.
             if math.isfinite(value) and len(text) < 15 and "e" not in text.lower():
                 written = re.sub(r"[^1-9]", "", text)
                 assert re.sub(r"[^1-9]", "", f"{value:.14e}".split("e")[0]) == written, text

@@ -6,10 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from itertools import chain, repeat
+from typing import NamedTuple
 
 from fractile.sheets.grid import Cell, text_of
 
 _LONGEST = 120
+# The ranks that come before those of a field's patterns.
+_STATED, _IN_CONTEXT = -2, -1
 # Units that change no number's meaning. "Cover (weeks)" and "Qty (cases)" are not the fields that they resemble.
 _PLAIN_UNIT = re.compile(
     r"[(\[]\s*(?:in\s+)?(?:[$€£¥₹%]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|sek|nok|dkk|pln|czk|lcy|pcs?|pieces|ea|each"
@@ -25,6 +28,20 @@ OF_A_LINE = re.compile(
 _SHORT_FORMS = {"quantity": "qty", "number": "no", "#": "no", "minimum": "min", "maximum": "max", "average": "avg"}
 
 
+class HeadingInContext(NamedTuple):
+    """A heading that stands for a field only `beside` all of some others, and `unless` there is a certain other.
+
+    All are patterns for whole headings, whose units in brackets are kept. Where the field has a heading of its own,
+    this one is read only if it `overrides` that.
+    """
+
+    field: str
+    heading: str
+    beside: Sequence[str]
+    unless: str = "(?!)"
+    overrides: bool = False
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns of one kind of table.
@@ -33,7 +50,8 @@ class Layout:
     `required` field is the key, which every row must have. Where two headings fit a field equally well the file is
     refused, unless the field is in `first_wins`. `pivoted` tells from a heading and the cell below it that the heading
     is itself data, such as a date. `by_content` recognises a field from the cell below an unknown heading. `hint` ends
-    the error for a missing column.
+    the error for a missing column. `further` has patterns for more columns of a field, which
+    are named as in "reserved+1".
     """
 
     name: str
@@ -43,6 +61,8 @@ class Layout:
     pivoted: Callable[[Cell, Cell], bool] | None = None
     by_content: Mapping[str, Callable[[Cell], bool]] = field(default_factory=dict)
     hint: str = ""
+    contexts: Sequence[HeadingInContext] = ()
+    further: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def meanings(self) -> Callable[[str], list[tuple[int, str]]]:
@@ -96,10 +116,18 @@ def _folded(text: str) -> str:
 @lru_cache(maxsize=4096)
 def normalised(heading: str) -> str:
     """A heading without its case, accents, spacing, punctuation and harmless units."""
-    text = _PLAIN_UNIT.sub("", _folded(heading))
+    return _compact(_PLAIN_UNIT.sub("", _folded(heading)))
+
+
+def _compact(text: str) -> str:
     for long, short in _SHORT_FORMS.items():
         text = text.replace(long, short)
     return "".join(filter(str.isalnum, text))
+
+
+def field_of(name: str) -> str:
+    """The field of a column's name, which may be that of a further column."""
+    return name.partition("+")[0]
 
 
 def says_percent(heading: str) -> bool:
@@ -111,7 +139,9 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
     """Match a row against a layout. A stated heading wins, and an empty one switches its field off."""
     texts = [text_of(cell) for cell in cells]
     names = [normalised(text) for text in texts]
-    claims = {(-1, name): _stated_columns(stated[name], texts, names) for name in layout.fields if stated.get(name)}
+    claims = {
+        (_STATED, name): _stated_columns(stated[name], texts, names) for name in layout.fields if stated.get(name)
+    }
     for column, heading in enumerate(names):
         if not heading or heading.isdigit():
             continue
@@ -120,6 +150,8 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
         ):
             if name not in stated:
                 claims.setdefault((rank, name), []).append(column)
+    if claims and layout.contexts:
+        claims |= _claims_in_context(layout, texts, {name for _, name in claims}, stated)
     order = list(layout.fields)
     columns: dict[str, int] = {}
     ambiguous: dict[str, list[int]] = {}
@@ -129,6 +161,10 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
             columns[name] = free[0]
             if len(free) > 1 and name not in layout.first_wins:
                 ambiguous[name] = free
+    for name, pattern in layout.further.items():
+        if name not in stated:
+            free = [at for at, each in enumerate(names) if re.fullmatch(pattern, each) and at not in columns.values()]
+            columns |= {f"{name}+{number}": at for number, at in enumerate(free, 1)}
     taken, by_name = set(columns.values()), len(columns)
     pairs = list(enumerate(zip(cells, chain(below, repeat("")), strict=False)))
     pivoted = [at for at, (cell, under) in pairs if at not in taken and layout.pivoted and layout.pivoted(cell, under)]
@@ -139,6 +175,22 @@ def read_header(layout: Layout, cells: Sequence[Cell], below: Sequence[Cell], st
             if len(found) == 1 and not looks_right(cells[found[0]]):
                 columns[name] = found[0]
     return Header(layout, cells, columns, pivoted, ambiguous, by_name)
+
+
+def _claims_in_context(
+    layout: Layout, texts: list[str], claimed: set[str], stated: Mapping[str, str]
+) -> dict[tuple[int, str], list[int]]:
+    words = [_compact(_folded(OF_A_LINE.sub("", text[:_LONGEST]))) for text in texts]
+
+    def fitting(pattern: str) -> list[int]:
+        return [at for at, word in enumerate(words) if re.fullmatch(pattern, word)]
+
+    return {
+        (_IN_CONTEXT, rule.field): found
+        for rule in layout.contexts
+        if rule.field not in stated and (rule.overrides or rule.field not in claimed)
+        if (found := fitting(rule.heading)) and all(map(fitting, rule.beside)) and not fitting(rule.unless)
+    }
 
 
 def _stated_columns(wanted: str, texts: list[str], names: list[str]) -> list[int]:

@@ -1,8 +1,9 @@
 """Numbers as people write them.
 
 A cell is read under both decimal marks. Most allow only one, or mean the same under both. For the rest, such as
-1,234, the file's other cells decide, and failing that the sender must. The exception is a quantity in a file that
-commas separate and that has only whole numbers besides: there it is thousands, with a warning.
+1,234, the file's other cells decide, and failing that the sender must. There are two exceptions, each with a
+warning: a quantity in a file that commas separate and that has only whole numbers besides is in thousands, and one in
+a file whose language has a decimal comma is read so.
 """
 
 import math
@@ -38,11 +39,13 @@ _SPELLINGS = (
 )
 _CURRENCIES = _SPELLINGS.split()
 _CURRENCY = "|".join(_CURRENCIES)
+# The days in each longer span. Business Central writes 4W and 1M. Its French 4S is left out, as it may be seconds.
+_SPANS = {"weeks?|wks?|w|wochen?|semaines?|semanas?": 7.0, "months?|m|monate?|mois|mes(?:es)?": 30.44}
 _SUFFIXES = {
     Unit.MONEY: _CURRENCY,
     Unit.FRACTION: "%",
     Unit.QUANTITY: r"(?:pcs?|pieces?|ea|each|units?|stk|st|stück)\.?",
-    Unit.DAYS: "days?|d|tage?|jours?|d[ií]as?",
+    Unit.DAYS: "|".join(["days?|d|tage?|t|jours?|j|d[ií]as?", *_SPANS]),
 }
 _NUMBER = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<currency>{_CURRENCY})? ?(?P<sign>[-+(]?) ?"
@@ -102,7 +105,13 @@ def read_number(cell: Cell) -> ParsedNumber:
     sign = match["currency"] or match[Unit.MONEY.name] or ""
     currency = next(number for number, signs in enumerate(("", *_CURRENCIES)) if re.fullmatch(signs, sign))
     point, comma = value(match["digits"]), value(match["digits"].translate(_SWAP_MARKS))
-    return ParsedNumber(point, comma, units[0] if units else Unit.NONE, currency)
+    days = days_in(match[Unit.DAYS.name] or "")
+    return ParsedNumber(point * days, comma * days, units[0] if units else Unit.NONE, currency)
+
+
+def days_in(span: str) -> float:
+    """The days in a word such as "weeks", and 1 for any other."""
+    return next((days for words, days in _SPANS.items() if re.fullmatch(words, span)), 1.0) if span else 1.0
 
 
 @dataclass(frozen=True)
@@ -169,6 +178,7 @@ def _decimal_mark(
     if table.source.decimal:
         return table.source.decimal
     doubtful, thousands = two_ways.copy(), False
+    by_language = table.expects_decimal_comma and not commas and not _may_have_point(table, units, two_ways, codes)
     if table.found.grid.separator == "," and not commas:
         # Where commas part the cells, a point is a decimal point. Only a quoted 1,234 is in doubt.
         doubtful[two_ways] = ["," in text_of(table.cells[code]) for code in np.flatnonzero(two_ways)]
@@ -180,6 +190,13 @@ def _decimal_mark(
     row, column = np.argwhere(doubtful[codes])[0]
     cell, name = table.cell(row, column), table.source.name
     reading = read_number(cell)
+    if by_language:
+        detail = (
+            f"By its headings, the file has a decimal comma, so {echo(cell)} in row {table.row_numbers[row]} is "
+            f"{reading.comma:g}. If it is {reading.point:g}, set the option decimal to {name}=point."
+        )
+        table.notes.append(("thousands_assumed", detail))
+        return "comma"
     if thousands:
         detail = (
             f"The comma is taken to mark thousands, so {echo(cell)} in row {table.row_numbers[row]} is "
@@ -192,6 +209,23 @@ def _decimal_mark(
         f"Set the option decimal to {name}=point or {name}=comma."
     )
     raise SheetError(detail, table.place(row, column), "ambiguous_file")
+
+
+def _may_have_point(
+    table: DataTable, units: Mapping[int, Unit], two_ways: NDArray[np.bool_], codes: NDArray[np.intc]
+) -> bool:
+    """Swiss files have German headings and a decimal point. They may write a whole column as 30.000 and 12.500.
+
+    Money and fractions may well have three decimals.
+    """
+    for column in np.flatnonzero(two_ways[codes].any(axis=0)).tolist():
+        if units[column] != Unit.QUANTITY:
+            return True
+        texts = [text_of(table.cells[code]) for code in np.unique(codes[:, column])]
+        figures = [text for text in texts if re.search("[1-9]", text)]
+        if all("." in text for text in figures) and 2 * sum(".000" in text for text in figures) >= len(figures):
+            return True
+    return False
 
 
 def _mixed_currencies(currency: NDArray[np.int8]) -> NDArray[np.bool_]:

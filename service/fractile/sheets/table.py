@@ -53,7 +53,8 @@ class DataTable:
 
     `cells[codes[row, column]]` is a cell, and code 0 is the empty one. `set_aside` lists the rows that hold no data,
     such as totals, and `misaligned` the indices of rows whose cells do not line up with the headings. `notes` gathers
-    the code and the detail of each warning about how its cells were read.
+    the code and the detail of each warning about how its cells were read. `expects_decimal_comma` is what the
+    language of its headings suggests.
     """
 
     source: SourceFile
@@ -66,6 +67,7 @@ class DataTable:
     misaligned: list[int]
     notes: list[tuple[str, str]] = field(default_factory=list)
     refused: RefusedValues | None = None
+    expects_decimal_comma: bool = False
 
     @property
     def is_records(self) -> bool:

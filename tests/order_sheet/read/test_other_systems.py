@@ -98,8 +98,10 @@ def test_blocked_is_a_mark_or_else_stock_that_is_already_left_out():
 
 
 def test_sales_that_may_be_money_draw_a_warning():
-    assert read(sales=sales("date,sku,Sales", "{day},A,{units}.50")).told == {"unit_assumed"}
-    assert read(sales=sales("date,sku,Sales", "{day},A,{units}")).told == set()
+    bare = sales("date,sku,Sales", "{day},A,{units}")
+    assert read(sales=bare).told == {"unit_assumed"}
+    assert read(sales=bare, columns=["sales.quantity=Sales"]).told == set()
+    assert read(sales=sales("date,sku,Sales,Revenue", "{day},A,{units},99")).told == set()
 
 
 @pytest.mark.parametrize("heading", ["Año,Mes,Código,Cantidad", "Année,Mois,Article,Qté"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fractile.sheets.grid import text_of
-from fractile.sheets.headings import OF_A_LINE
+from fractile.sheets.headings import OF_A_LINE, field_of
 from fractile.sheets.table import DataTable
 
 _DATES = ("date", "order_date")
@@ -22,7 +22,7 @@ def with_order_cells_repeated(table: DataTable) -> DataTable:
     marks = [fields[name] for name in ("order", *_DATES, *["supplier"] * bool(nested)) if name in fields]
     # An empty order number alone is a line without one. With an empty date too, the line goes on from the one above.
     continues = ~codes[:, marks].any(axis=1) & bool(marks and (nested or len(marks) > 1))
-    columns = [fields[name] for name in _OF_THE_ORDER if name in fields]
+    columns = [column for name, column in fields.items() if field_of(name) in _OF_THE_ORDER]
     if not continues.any() and "order" in fields:
         order = codes[:, fields["order"]]
         continues = np.append(False, (order[1:] == order[:-1]) & (order[1:] != 0))

@@ -7,13 +7,13 @@ from fractile.order_sheet.item import StockCounts
 from fractile.order_sheet.read.export_file import ExportFile, rows_by_item
 from fractile.order_sheet.read.locations import match_locations
 from fractile.order_sheet.read.unread import judge_unread
-from fractile.order_sheet.read.vocabulary import FIELDS
+from fractile.order_sheet.read.vocabulary import CONTEXTS, FIELDS
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.headings import Layout
 
 _FIRST_WINS = frozenset({"location", "date", "difference"})
 _LAYOUTS = [
-    Layout("counts", FIELDS["counts"], ("sku", *pair), _FIRST_WINS)
+    Layout("counts", FIELDS["counts"], ("sku", *pair), _FIRST_WINS, contexts=CONTEXTS["counts"])
     for pair in (("recorded", "counted"), ("recorded", "difference"), ("counted", "difference"))
 ]
 

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.item import StockItem
 from fractile.order_sheet.messages import located
 from fractile.order_sheet.read.continuation import with_order_cells_repeated
-from fractile.order_sheet.read.vocabulary import FIELDS, meaning_of
+from fractile.order_sheet.read.vocabulary import FIELDS, WORDS, meaning_of
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.dates import NO_DATE, looks_like_date, read_dates
 from fractile.sheets.finding import SourceFile
 from fractile.sheets.grid import Cell, SheetError, echo, text_of
-from fractile.sheets.headings import Layout, normalised
+from fractile.sheets.headings import Layout, field_of, normalised
 from fractile.sheets.numbers import NumericCells, Unit, read_number, read_numbers
 from fractile.sheets.table import DataTable, read_table
 
@@ -63,6 +63,10 @@ def rows_by_item(item_of: ItemIndices, chosen: Bools) -> Iterator[tuple[int, NDA
     return zip(indices.tolist(), np.split(rows, starts[1:]), strict=False)
 
 
+def _is_german(table: DataTable) -> bool:
+    return any(WORDS["german"].search(normalised(text_of(table.heading(at)))) for at in table.fields.values())
+
+
 @dataclass
 class ExportFile:
     """One file being read. `reading` is its `FileReading`, and `item_of` has the position in `items` for each row.
@@ -83,9 +87,12 @@ class ExportFile:
     def open(self, layouts: Sequence[Layout], expected: Sequence[str] = (), most_rows: int | None = None) -> DataTable:
         """Read the table, and note how."""
         table = self.read(self.source, layouts, expected, most_rows)
+        if table.found.grid.separator == ";" and _is_german(table):
+            table = replace(table, expects_decimal_comma=True)
         table = self.table = table if table.is_records else with_order_cells_repeated(table)
         grid, header = table.found.grid, table.found.header
-        read_as = {at: name for name, at in header.columns.items()} | dict.fromkeys(header.pivoted, "quantity")
+        read_as = {at: field_of(name) for name, at in header.columns.items()}
+        read_as |= dict.fromkeys(header.pivoted, "quantity")
         headings = list(enumerate(map(text_of, header.cells)))
         about = {"format": grid.format, "encoding": grid.encoding, "separator": grid.separator, "sheet": grid.sheet}
         self.reading = {
@@ -193,13 +200,17 @@ class ExportFile:
         """Whether a column is read as this field."""
         return name in self.table.found.header.columns
 
+    def columns_of(self, name: str) -> list[str]:
+        """The names of a field's first column and of its further ones."""
+        return [each for each in self.table.fields if field_of(each) == name]
+
     def heading(self, name: str) -> str:
         """The heading of a field that the file has."""
         return text_of(self.table.heading(self.table.fields[name]))
 
     def leave_unread(self, name: str, explained: bool = False) -> None:
         """Account for a column as not read after all, its values having shown it to be something else."""
-        self.reading["columns"] = [column for column in self.reading["columns"] if column["field"] != name]
+        self.reading["columns"].remove({"heading": self.heading(name), "field": field_of(name)})
         self.reading["ignored_columns"].append(self.heading(name))
         self.explained.update([self.heading(name)] * explained)
 
@@ -218,7 +229,7 @@ class ExportFile:
         """A column of yes and no, in which a date or a number above zero is a yes. All no if the file lacks it."""
         if not self.has(name):
             return np.zeros(len(self.table.codes), np.bool_)
-        yes = {*also_yes, normalised(name), normalised(self.heading(name))}
+        yes = {*also_yes, normalised(field_of(name)), normalised(self.heading(name))}
 
         def answer(cell: Cell) -> float:
             text, number = text_of(cell), read_number(cell)

@@ -18,8 +18,8 @@ from fractile.schemas.plan_options import PlanOptions
 from fractile.schemas.product import ProductTerms
 from fractile.sheets.decoding import WESTERN
 from fractile.sheets.grid import SheetError, echo, text_of
-from fractile.sheets.headings import Layout, normalised, says_percent
-from fractile.sheets.numbers import NumericCells, Unit, read_numbers
+from fractile.sheets.headings import Layout, field_of, normalised, says_percent
+from fractile.sheets.numbers import NumericCells, Unit, days_in, read_numbers
 from fractile.sheets.table import is_total
 
 STOCK_FIELDS = ("on_hand", "available", "reserved", "backordered", "unusable", "on_order")
@@ -28,7 +28,14 @@ _LIFECYCLE = ("lot", "expiry_date", "launch_date", "discontinued", "active", "st
 _CHOICES = ("service_measure", "demand_type", "pay_for", "unmet_demand")
 _TEXTS = (*_NAMES, "confused_with", "substitute", *_CHOICES)
 _FIRST_WINS = frozenset({*_NAMES[1:], *_LIFECYCLE, *STOCK_FIELDS[1:-1], "lead_time_days"})
-_LAYOUT = Layout("items", vocabulary.FIELDS["items"], ("sku",), first_wins=_FIRST_WINS)
+_LAYOUT = Layout(
+    "items",
+    vocabulary.FIELDS["items"],
+    ("sku",),
+    _FIRST_WINS,
+    contexts=vocabulary.CONTEXTS["items"],
+    further=vocabulary.FURTHER["items"],
+)
 _USUALLY_NEAR_ONE = (*TARGETS, *(f"{factor}_mean" for factor in FACTORS))
 _FRACTIONS = (*_USUALLY_NEAR_ONE, *(f"{factor}_sd" for factor in FACTORS), *RATES.values(), "scrap_rate")
 # ERP systems write 0 for a limit that is not set.
@@ -39,6 +46,8 @@ _FEWEST_TEXTS = 3
 _TERMS = tuple(ProductTerms.model_fields)
 _ROUNDED_CODE = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _LONGEST_SKU = 200
+# In "Lead time (mean of 12 months)", the months are no unit.
+_DAYS_OR_A_WINDOW = re.compile(r"day|tage|jour|d[ií]as|\d", re.IGNORECASE)
 # A printed total may be the sum of rounded cells.
 _TOTAL_TOLERANCE = 1e-3
 
@@ -51,13 +60,15 @@ def read_items(file: ExportFile, options: PlanOptions, most: int) -> NumericCell
     if len(table.codes) > most:
         detail = f"It has more than {most:,} items, which is the limit (max_batch_items). Split the file."
         raise SheetError(detail, code="limit_exceeded")
-    units = {at: _unit_of(name) for name, at in table.fields.items() if name not in (*_TEXTS, *_LIFECYCLE)}
+    units = {at: _unit_of(name) for name, at in table.fields.items() if field_of(name) not in (*_TEXTS, *_LIFECYCLE)}
     numbers = read_numbers(table, units)
     _skip_free_text(file, numbers)
     _apply_percent_headings(file, numbers)
+    _apply_span_heading(file, numbers)
     headings = {name: file.heading(name) for name in table.fields}
+    names = list(map(field_of, headings))
     groups = _rows_of_items(file, len(table.codes) - _ends_in_total(file, numbers))
-    file.items = items = [_item(file, numbers, headings, rows) for rows in groups]
+    file.items = items = [_item(file, numbers, headings, names, rows) for rows in groups]
     file.item_of = np.full(len(table.codes), UNKNOWN)
     file.item_of[[row for rows in groups for row in rows]] = np.repeat(range(len(groups)), list(map(len, groups)))
     file.check_types()
@@ -141,10 +152,20 @@ def _apply_percent_headings(file: ExportFile, numbers: NumericCells) -> None:
                 raise SheetError(detail, table.place(row, column), "ambiguous_file")
 
 
+def _apply_span_heading(file: ExportFile, numbers: NumericCells) -> None:
+    """Turn a "Lead Time (weeks)" into days. A cell that names its own unit is in days already."""
+    if file.has("lead_time_days") and not _DAYS_OR_A_WINDOW.search(file.heading("lead_time_days")):
+        words = re.findall(r"[a-z]{2,}", file.heading("lead_time_days").lower())
+        bare = file.each("lead_time_days", lambda cell: not text_of(cell)[-1:].isalpha(), bool)
+        numbers.values[bare, file.table.fields["lead_time_days"]] *= max(map(days_in, words), default=1)
+
+
 def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
-    """A last row called "Total" is one if it adds up, since a product may have that name too."""
+    """A last row called "Total", or with no code as in SAP, is one if it adds up. A product may have that name too."""
     table, values = file.table, numbers.values
-    if table.is_records or len(values) < 2 or not is_total(table.cell(-1, table.fields["sku"])):
+    label = table.cell(-1, table.fields["sku"])
+    unnamed = len(values) > 2 and not text_of(label) and not file.filled("description")[-1]
+    if table.is_records or len(values) < 2 or not (unnamed or is_total(label)):
         return False
     sums = np.nansum(values[:-1], axis=0)
     adds_up = bool(
@@ -154,9 +175,11 @@ def _ends_in_total(file: ExportFile, numbers: NumericCells) -> bool:
     return adds_up
 
 
-def _item(file: ExportFile, numbers: NumericCells, headings: dict[str, str], rows: list[int]) -> StockItem:
+def _item(
+    file: ExportFile, numbers: NumericCells, headings: dict[str, str], names: list[str], rows: list[int]
+) -> StockItem:
     item = StockItem("", "", file.table.place(rows[0]), headings)
-    given, *others = (_cells(file, numbers, item, row) for row in rows)
+    given, *others = (_cells(file, numbers, names, item, row) for row in rows)
     for other in others:
         for name, value in other.items():
             if given.setdefault(name, value) != value and name == "unit_of_measure":
@@ -190,11 +213,11 @@ def _parameters(given: tuple[tuple[str, Any], ...]) -> StatedParameters:
     return parse(StatedParameters, dict(given))
 
 
-def _cells(file: ExportFile, numbers: NumericCells, item: StockItem, row: int) -> dict[str, Any]:
+def _cells(file: ExportFile, numbers: NumericCells, names: list[str], item: StockItem, row: int) -> dict[str, Any]:
     """What one row states, apart from its stock. Its faults go to the item."""
     table = file.table
     given: dict[str, Any] = {}
-    for column, (name, value) in enumerate(zip(item.headings, numbers.values[row].tolist(), strict=True)):
+    for column, (name, value) in enumerate(zip(names, numbers.values[row].tolist(), strict=True)):
         if value == value:
             if name not in STOCK_FIELDS and (value or name not in _UNSET_AT_ZERO):
                 given[name] = value

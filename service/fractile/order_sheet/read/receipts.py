@@ -10,14 +10,21 @@ from fractile.order_sheet.read.locations import match_locations
 from fractile.order_sheet.read.row_types import TypeColumn
 from fractile.order_sheet.read.units import to_stock_units, unit_fault
 from fractile.order_sheet.read.unread import judge_unread
-from fractile.order_sheet.read.vocabulary import FIELDS
+from fractile.order_sheet.read.vocabulary import CONTEXTS, FIELDS, FURTHER
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import text_of
 from fractile.sheets.headings import Layout
 
 _FIRST_WINS = frozenset(FIELDS["receipts"]) - {"sku", "ordered", "received", "rejected", "received_sku", "status"}
 _LAYOUTS = [
-    Layout("receipts", FIELDS["receipts"], ("sku", "ordered", name), _FIRST_WINS)
+    Layout(
+        "receipts",
+        FIELDS["receipts"],
+        ("sku", "ordered", name),
+        _FIRST_WINS,
+        contexts=CONTEXTS["receipts"],
+        further=FURTHER["receipts"],
+    )
     for name in ("received", "outstanding", "status")
 ]
 _SIGNS_OF_OPEN = ("status", "open", "outstanding", "closed")
@@ -104,6 +111,8 @@ def _states(
 ) -> tuple[Bools, Bools]:
     """The cancelled lines and the open ones. A closed flag or a status wins over the quantities and dates."""
     cancelled, nothing = file.flags("cancelled", ("l",)), ~(np.abs(received) > 0)
+    for name in file.columns_of("status")[file.has("status") :]:
+        cancelled |= _are_no_orders(file, name, options)
     is_open = np.isnan(received) | not_due
     if file.has("received_date"):
         is_open = np.isnan(received) | np.where(nothing, ~file.filled("received_date"), not_due)
@@ -128,6 +137,17 @@ def _states(
     if file.has("closed"):
         is_open = ~file.flags("closed", ("complete", "completed"))
     return cancelled, is_open & ~(received >= ordered)
+
+
+def _are_no_orders(file: ExportFile, name: str, options: PlanOptions) -> Bools:
+    """A list of purchase lines may hold quotes, blanket orders and returns, none of which brings goods."""
+    column = TypeColumn.of(file, name, options)
+    if (unknown := column.rows("unknown")).any() and len(column.values) > 1:
+        detail = f"By {column.heading!r}, these are taken as purchase orders: {column.counted(unknown)}."
+        file.warn("status_assumed", f"{detail} If not, set the option statuses to receipts.VALUE=cancelled.")
+    column.take("unknown", "confirmed")
+    column.report(file)
+    return column.rows("cancelled")
 
 
 def _warn_of_nothing(file: ExportFile, nothing_came: Bools, stranger_came: Bools) -> None:

@@ -36,11 +36,13 @@ class TypeColumn:
         numbers: dict[str, int] = {}
         which = np.array([numbers.setdefault(text_of(cell), len(numbers)) for cell in cells], np.intp)[which]
         values = list(numbers)
-        meanings = [
-            stated.get(normalised(value)) or ("empty" if is_empty(value) else meaning_of(role, value) or "unknown")
-            for value in values
-        ]
-        return cls(name, file.heading(name), values, meanings, which)
+        heading = file.heading(name)
+
+        def known(value: str) -> str:
+            return meaning_of(role, value) or meaning_of(f"{role}_codes", f"{heading} {value}") or "unknown"
+
+        meanings = [stated.get(normalised(value)) or ("empty" if is_empty(value) else known(value)) for value in values]
+        return cls(name, heading, values, meanings, which)
 
     @property
     def is_foreign(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fractile.estimation.fit import Bools, Floats
+from fractile.estimation.fit import Bools
 from fractile.order_sheet.catalogue import UNKNOWN, Catalogue
 from fractile.order_sheet.read import vocabulary
 from fractile.order_sheet.read.export_file import MISALIGNED, ExportFile, ItemIndices, listing
@@ -41,6 +41,7 @@ def read_sales(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> 
             _FIRST_WINS,
             by_content={"date": looks_like_date},
             hint=_IF_WIDE,
+            contexts=vocabulary.CONTEXTS["sales"],
         ),
         Layout(
             "transposed", by_sku, ("sku",), _FIRST_WINS, pivoted=_heads_a_period, by_content={"sku": catalogue.knows}
@@ -112,7 +113,7 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     stocked_out = file.flags("stocked_out", ("stockout", "outofstock", "oos", "soldout")) | (days_out > 0)
     column = table.fields["quantity"]
     sold = units_sold(file, quantity, options, lambda row: table.place(row, column), kinds)
-    _check_for_money(file, sold)
+    _check_for_money(file)
     if file.has("returned_quantity"):
         sold = np.where(sold < 0, sold, sold - np.abs(np.nan_to_num(returned)))
     sold = sold * factor
@@ -122,14 +123,15 @@ def _long(file: ExportFile, catalogue: Catalogue, options: PlanOptions) -> Sales
     return SalesFigures(item_of, days, sold, empty, stocked_out, days[~skipped], place, numbered, out)
 
 
-def _check_for_money(file: ExportFile, sold: Floats) -> None:
-    """A column headed just "Sales" may hold the takings. Fractions suggest it, unless a unit is named."""
+def _check_for_money(file: ExportFile) -> None:
+    """A column headed just "Sales" may hold the takings. Only a unit, or the takings beside it, rule that out."""
     heading = file.heading("quantity")
     if not vocabulary.WORDS["takings"].search(normalised(heading)) or "quantity" in file.source.headings:
         return
-    if not file.has("unit_of_measure") and (sold % 1 > 0).any():
-        detail = f"{echo(heading)} has fractions, and is taken as units sold."
-        file.warn("unit_assumed", f"{detail} If it is money, set the option columns to sales.quantity=HEADING.")
+    others = map(normalised, file.reading["ignored_columns"])
+    if not file.has("unit_of_measure") and not any(map(vocabulary.WORDS["revenue"].search, others)):
+        detail = f"{echo(heading)} is taken as units sold. If it is money, export the units."
+        file.warn("unit_assumed", f"{detail} If it is units, set the option columns to sales.quantity={heading}.")
 
 
 def _locate(file: ExportFile, catalogue: Catalogue) -> None:

@@ -28,6 +28,8 @@ def read_stock(file: ExportFile, numbers: NumericCells, options: PlanOptions, as
     shelf = "on_hand" if "on_hand" in cells else "available"
     on_hand = np.nan_to_num(cells.get(shelf, none))
     reserved, owed, unusable = (np.abs(np.nan_to_num(cells.get(name, none))) for name in STOCK_FIELDS[2:5])
+    for name in file.columns_of("reserved")[file.has("reserved") :]:
+        reserved = reserved + np.abs(np.nan_to_num(numbers.values[:, fields[name]]))
     on_order = np.nan_to_num(cells.get("on_order", none))
     if shelf not in cells:
         if "on_hand" not in file.source.headings:
@@ -36,7 +38,7 @@ def read_stock(file: ExportFile, numbers: NumericCells, options: PlanOptions, as
         # What is available is already net of these.
         on_hand, unusable = on_hand + reserved, none
     elif "available" in cells and "reserved" not in cells:
-        reserved = np.nan_to_num(on_hand - unusable - cells["available"]).clip(0)
+        reserved = np.fmax(reserved, on_hand - unusable - cells["available"])
         owed = np.where(cells["available"] < 0, 0, owed)
         if reserved.any():
             detail = f"Stock that is not {echo(file.heading('available'))} is taken as reserved."
@@ -98,15 +100,15 @@ def _unexpired(file: ExportFile, on_hand: Floats, options: PlanOptions, as_of: i
 
 def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) -> None:
     """Give discontinued items and services their reason for not being ordered."""
-    if file.has("discontinued") and _is_blocked_stock(file):
-        apart = file.has("on_hand") and WORDS["unrestricted"].search(normalised(file.heading("on_hand")))
-        file.leave_unread("discontinued", explained=bool(apart))
-    elif file.has("discontinued"):
-        ends = file.days("discontinued", options, only_dates=False)
-        still_to_end = ends > (np.inf if as_of is None else as_of)
-        _stop(file, "discontinued", "discontinued", file.flags("discontinued", ("blocked", "inactive")) & ~still_to_end)
-    for name, meaning in (("active", "discontinued"), ("stocked", "service")):
-        if file.has(name):
+    for name in file.columns_of("discontinued"):
+        if _is_blocked_stock(file, name):
+            apart = file.has("on_hand") and WORDS["unrestricted"].search(normalised(file.heading("on_hand")))
+            file.leave_unread(name, explained=bool(apart))
+            continue
+        still_to_end = file.days(name, options, only_dates=False) > (np.inf if as_of is None else as_of)
+        _stop(file, name, "discontinued", file.flags(name, ("blocked", "inactive")) & ~still_to_end)
+    for field, meaning in (("active", "discontinued"), ("stocked", "service")):
+        for name in file.columns_of(field):
             says_no = file.each(name, lambda cell: meaning_of("items", text_of(cell)) in _REASONS, bool)
             filled, says_yes = file.filled(name), file.flags(name, ("active", "enabled"), also_no=says_no)
             _stop(file, name, meaning, filled & ~says_yes)
@@ -132,14 +134,11 @@ def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) ->
             _stop(file, name, meaning, column.rows(meaning))
 
 
-def _is_blocked_stock(file: ExportFile) -> bool:
+def _is_blocked_stock(file: ExportFile, name: str) -> bool:
     """Under "Blocked", Business Central writes yes or no, and SAP a quantity."""
-    if (
-        not WORDS["unusable"].fullmatch(normalised(file.heading("discontinued")))
-        or "discontinued" in file.source.headings
-    ):
+    if not WORDS["unusable"].fullmatch(normalised(file.heading(name))) or name in file.source.headings:
         return False
-    return bool(file.each("discontinued", lambda cell: any(map(str.isdigit, text_of(cell))), bool).any())
+    return bool(file.each(name, lambda cell: any(map(str.isdigit, text_of(cell))), bool).any())
 
 
 def _stop(file: ExportFile, name: str, meaning: str, marked: Bools) -> None:

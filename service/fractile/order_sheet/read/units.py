@@ -11,12 +11,14 @@ from fractile.order_sheet.read.export_file import ExportFile, is_empty
 from fractile.order_sheet.read.vocabulary import meaning_of, unit_named
 from fractile.sheets.grid import Cell, SheetError, echo, text_of
 
-_IN_STOCK_UNITS = re.compile(r"base|stock", re.IGNORECASE)
+_IN_STOCK_UNITS = re.compile(r"base|basis|stock|in sku", re.IGNORECASE)
 # SAP lists a movement's quantity twice: in the stock unit, and in the unit of entry.
-_AS_ENTERED = re.compile(r"entry|entrada|saisie|erfass|\b(eun|une|eme|erfm[eg])\b", re.IGNORECASE)
+_AS_ENTERED = re.compile(r"entry|entrada|saisie|erfass|\b(eun|uqs|une|eme|erfm[eg])\b", re.IGNORECASE)
 # Business Central's ledger names the unit that was sold, beside a quantity in the stock unit. Its order lines do not.
-_LEDGER_TYPE = re.compile(r"(item ledger )?entry type", re.IGNORECASE)
-_LEDGER_UNIT = re.compile(r"unit of measure code|per unit of measure", re.IGNORECASE)
+_LEDGER_TYPE = re.compile(r"(item ledger )?entry type|postenart|type écriture|tipo mov(\.|imiento)", re.IGNORECASE)
+_LEDGER_UNIT = re.compile(
+    r"unit of measure code|per unit of measure|einheitencode|code unité|cód\. unidad medida", re.IGNORECASE
+)
 _NOT_NAMED = 0
 
 

@@ -169,10 +169,18 @@ def _by_values(role: str, values: list[Cell], settled: set[str], places: set[str
     meanings = [_meaning_within(role, text) for text in texts]
     if _most([meaning is not None for meaning in meanings]) and set(meanings) & set(_TELLING[role]):
         return _free_status(role, settled)
+    if role == "sales" and 1 < len(texts) <= _MOST_CODES and _mixes_documents(texts):
+        return _free_status(role, settled)
     units = [_meaning_within("units", text) for text in texts]
     if role != "items" and "unit_of_measure" not in settled and all(units) and "pack" in units:
         return "unit_of_measure"
     return None
+
+
+def _mixes_documents(texts: list[str]) -> bool:
+    """Whether a kind of sales document, such as "Invoice" or "Credit note", stands among values that are no sales."""
+    meanings = {meaning_of("sales", text) for text in texts}
+    return "return" in meanings or (meanings != {"sale"} and any(meaning_of("stages", text) for text in texts))
 
 
 def _by_name(role: str, heading: str, settled: set[str]) -> str | None:

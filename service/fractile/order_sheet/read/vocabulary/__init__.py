@@ -7,7 +7,10 @@ All text is compared as `sheets.headings.normalised` leaves it: lower case, lett
     [patterns.FILE]        field = regular expressions for a whole heading, best first. {name} is one of [parts]
     [headings.FILE]        field = headings as they are exported, best first, after the patterns
     [fallbacks.FILE]       field = regular expressions for vague headings, tried last
+    [further]              reserved or status = regular expressions for more columns, which count beside the first
+    [[contexts.FILE]]      a heading whose meaning depends on the others, as `HeadingInContext`
     [values.KIND]          meaning = cells as they are exported. KIND is one of `_KINDS`
+                           FILE_codes has numbers after their column's heading, such as "docstatus 1"
     [value_patterns.KIND]  meaning = regular expressions for a whole cell, tried after all the values
     [words]                field = regular expressions that suggest the field, anywhere in an unread heading
     [harmless]             FILE = headings that cannot change an order; [harmless_patterns] has parts of such headings
@@ -23,7 +26,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from fractile.schemas.plan_options import FILE_ROLES
-from fractile.sheets.headings import normalised
+from fractile.sheets.headings import HeadingInContext, normalised
 
 _SOURCES = [
     tomllib.loads(path.read_text("utf-8"))
@@ -85,6 +88,13 @@ FIELDS = {
     for role in map(str, FILE_ROLES)
 }
 DATE_PARTS = {name: _ranked("date_parts", name) for name in _GENERAL["patterns"]["date_parts"]}
+CONTEXTS = {role: [HeadingInContext(**rule) for rule in _merged("contexts", role)] for role in FIELDS}
+# Any mark that an item is no longer bought counts. Of reservations, only those that are known not to overlap.
+FURTHER = {
+    "items": {name: "|".join(FIELDS["items"][name]) for name in ("discontinued", "active")}
+    | {"reserved": "|".join(_merged("further", "reserved"))},
+    "receipts": {"status": "|".join(_merged("further", "status"))},
+}
 HINTS = {role: [Hint(**hint) for hint in _merged("hints", role)] for role in FIELDS}
 WORDS = {name: re.compile("|".join(_merged("words", name))) for name in _GENERAL["words"]}
 _HARMLESS = {role: set(map(normalised, _merged("harmless", "all") + _merged("harmless", role))) for role in FIELDS}
@@ -101,7 +111,18 @@ def _values(kind: str) -> list[tuple[str, re.Pattern[str]]]:
     ]
 
 
-_KINDS = ("sales", "stages", "receipts", "items", "stock", "units", "flags")
+_KINDS = (
+    "sales",
+    "sales_codes",
+    "stages",
+    "receipts",
+    "receipts_codes",
+    "items_codes",
+    "items",
+    "stock",
+    "units",
+    "flags",
+)
 _VALUES = {kind: _values(kind) for kind in _KINDS}
 
 
