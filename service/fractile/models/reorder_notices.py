@@ -42,7 +42,8 @@ def warnings_of(
     quantity = solution["orders"][0]["quantity"]
     if quantity == problem.low > plain.low:
         yield notices.least_for_offset(quantity)
-    yield from notices.about_fraction(request.products, 0, quantity, lambda: (problem.demand.grain or 0.5) % 1 == 0)
+    if problem.demand.grain and problem.demand.grain % 1 == 0:
+        yield from notices.about_fraction(request.products, 0, quantity)
     if plan.baseline is None:
         detail = "The baseline is left out: without the errors there is no best policy, or it misses the target."
         yield notices.notice("no_baseline", detail)

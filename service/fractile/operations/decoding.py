@@ -1,6 +1,5 @@
 """Decodes a large body, unless its shape alone shows that it is no request and would only fill the memory."""
 
-import gc
 import itertools
 import json
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pydantic_core
 
 from fractile.errors import FractileError
+from fractile.garbage import without_collecting
 from fractile.limits import Limits
 from fractile.schemas.parsing import containers, read_json
 
@@ -29,13 +29,8 @@ def decode(body: bytes, limits: Limits, *, items_fail_alone: bool = False, holds
     if len(body) <= _ALWAYS_DECODED:
         return read_json(body, items_fail_alone=items_fail_alone)
     _check_shape(body, limits, len(body) // _SHORTEST_RECORD if holds_records else 0)
-    collecting = gc.isenabled()
-    gc.disable()  # JSON has no cycles, and searching it for them as it grows takes longer than decoding it.
-    try:
+    with without_collecting():
         return read_json(body, items_fail_alone=items_fail_alone)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _check_shape(body: bytes, limits: Limits, records: int) -> None:

@@ -5,14 +5,13 @@ between the steps, which keeps the caller's own process free.
 """
 
 import builtins
-import gc
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 from fractile.errors import FractileError
+from fractile.garbage import without_collecting
 from fractile.limits import DEFAULT_LIMITS, Limits
 from fractile.models.estimate import warnings_to_json
 from fractile.models.model import Json
@@ -114,19 +113,7 @@ def _read(
     return [len(chunk.items) for chunk in chunks], [pickle.dumps(chunk) for chunk in chunks], pickle.dumps(reports)
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A step keeps nearly all that it builds, so searching that for garbage as it grows only takes time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
-
-
-@_without_collecting()
+@without_collecting()
 def _decide(options: PlanOptions, request_id: str, items_in_plan: int, packed: bytes) -> tuple[bytes, bytes]:
     """The lines of one chunk. Under a budget they must wait: then its decisions, and the cuts that it offers."""
     chunk: Chunk = pickle.loads(packed)
@@ -141,13 +128,13 @@ def _decide(options: PlanOptions, request_id: str, items_in_plan: int, packed: b
     return pickle.dumps((decisions, notes)), pickle.dumps(offers)
 
 
-@_without_collecting()
+@without_collecting()
 def _share_out(limit: float, offers: list[bytes]) -> tuple[list[bytes], float]:
     rations, price = budget.share_out([pickle.loads(each) for each in offers], limit)
     return [pickle.dumps(each) for each in rations], price
 
 
-@_without_collecting()
+@without_collecting()
 def _cut(request_id: str, packed: tuple[bytes, bytes]) -> bytes:
     (decisions, notes), ration = (pickle.loads(each) for each in packed)
     budget.cut(decisions, ration)

@@ -255,7 +255,7 @@ class RequestGroup:
                 ) > notices.NEGATIVE_SHARE_ALLOWED:
                     yield notices.negative_tail(f"{name} of {product.sku}", share)
             if request.evaluate is None:
-                fractions = notices.about_fraction([product], 0, units, product.demand.is_whole)
+                fractions = notices.about_fraction([product], 0, units) if product.demand.is_whole() else ()
                 yield from (words.placed(each, position) for each in fractions)
             elif not self._allowed[start + position]:
                 detail = " is outside the product's order limits. It is priced all the same."

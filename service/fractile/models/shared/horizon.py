@@ -1,7 +1,6 @@
 """The steps that both models over several periods take from a request to its Solution."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -123,7 +122,8 @@ def about_orders(
         keeps = [product.model_copy(update={"salvage_value": product.unit_cost}) for product in products]
         yield from notices.about_leftovers([products[own] if at_risk[own] else keeps[own] for own in (0, 1)])
     for index, step in enumerate(demand_steps):
-        yield from notices.about_fraction(products, index, plan.order[index], partial(_is_whole, step))
+        if _is_whole(step):
+            yield from notices.about_fraction(products, index, plan.order[index])
 
 
 def _about_doubts(products: Sequence[ProductTerms], plan: HorizonPlan, sds: Floats) -> Iterator[Json]:

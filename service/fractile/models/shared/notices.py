@@ -1,6 +1,6 @@
 """The warnings that a Solution can carry. `docs/api.md` lists their codes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from fractile.errors import Mention, Sentence
 from fractile.models.model import Json
@@ -89,11 +89,9 @@ def about_leftovers(products: Sequence[ProductTerms]) -> Iterator[Json]:
             yield notice("leftovers_discarded", detail)
 
 
-def about_fraction(
-    products: Sequence[ProductTerms], index: int, quantity: float, whole_demand: Callable[[], bool]
-) -> Iterator[Json]:
-    """A fractional order of what sells in whole units."""
-    if products[index].pack_size is None and abs(quantity - round(quantity)) > _WHOLE_ROUNDING and whole_demand():
+def about_fraction(products: Sequence[ProductTerms], index: int, quantity: float) -> Iterator[Json]:
+    """For a product that sells in whole units: an order that is not whole."""
+    if products[index].pack_size is None and abs(quantity - round(quantity)) > _WHOLE_ROUNDING:
         hint = " is in whole units, and its order is not. Set its pack_size to 1 for the best whole order."
         yield notice("fractional_order", Sentence("The demand for ", mention(products, index), hint))
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fractile.errors import Mention, Sentence
+from fractile.garbage import without_collecting
 from fractile.models.model import Answer, Json
 from fractile.models.shared import explain, notices
 from fractile.models.shared.attempt import Attempt
@@ -64,6 +64,7 @@ class Solved:
         return self.answers
 
 
+@without_collecting()
 def solve(model: str, requests: Sequence[AnyRequest], problem: SinglePeriod, baseline: str | None = "errors") -> Solved:
     """Solve requests that share an `aim_of` key. `baseline` is "errors", "substitution", or None for none."""
     target, evaluating = _target_of(requests), requests[0].evaluate is not None
@@ -141,13 +142,11 @@ def _check_given_order(solved: Solved, target: Target | None) -> None:
 
 
 def _check_fractions(solved: Solved) -> None:
-    for request, quantities, warnings in zip(
-        solved.requests, solved.optimum.quantity.T.tolist(), solved.warnings, strict=True
-    ):
-        for index, units in enumerate(quantities):
-            warnings += notices.about_fraction(
-                request.products, index, units, partial(_has_whole_demand, request, index)
-            )
+    quantity = solved.optimum.quantity
+    for index, row in np.argwhere(quantity % 1 != 0).tolist():
+        request = solved.requests[row]
+        if _has_whole_demand(request, index):
+            solved.warnings[row] += notices.about_fraction(request.products, index, quantity[index, row])
 
 
 def _check_offset(solved: Solved) -> None:
