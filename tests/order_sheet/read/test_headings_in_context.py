@@ -24,7 +24,11 @@ def test_the_position_has_every_claim_that_overlaps_no_other(headings, cells, po
 
 @pytest.mark.parametrize(
     ("headings", "stopped", "bought"),
-    [("Disabled,End of Life", "0,2024-12-31", "0,2099-12-31"), ("Active,Can be Purchased", "True,False", "True,True")],
+    [
+        ("Disabled,End of Life", "0,2024-12-31", "0,2099-12-31"),
+        ("Disabled,End of Life", "0,45657", "0,73050"),
+        ("Active,Can be Purchased", "True,False", "True,True"),
+    ],
 )
 def test_a_second_mark_can_stop_an_item(headings, stopped, bought):
     result = read(f"sku,on_hand,{headings}\nA,0,{stopped}\nB,0,{bought}\n", SALES)
@@ -58,6 +62,10 @@ def test_a_lead_time_is_in_days_whatever_its_unit(heading, cell, days):
 def test_a_quantity_in_the_stock_unit_wins(heading, line):
     item = read("sku,on_hand,uom\nA,0,EA\n", sales(f"date,sku,{heading}", "{day},A," + line)).items[0]
     assert (sold(item), item.faults) == (SOLD, {})
+
+
+def test_a_stock_quantity_that_may_be_the_sale_draws_a_warning():
+    assert read(sales=with_column("Stock Qty", "500")).told == {"column_not_used"}
 
 
 def test_a_docstatus_counts_only_when_submitted():

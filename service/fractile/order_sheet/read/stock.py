@@ -14,9 +14,11 @@ from fractile.order_sheet.read.vocabulary import FIELDS, WORDS, meaning_of
 from fractile.schemas.plan_options import PlanOptions
 from fractile.sheets.grid import echo, text_of
 from fractile.sheets.headings import normalised
-from fractile.sheets.numbers import NumericCells
+from fractile.sheets.numbers import NumericCells, read_number
 
 _NO_DAY = np.array([np.nan])
+# The serial numbers of the last days of 2099, 2999, 4712 and 9999, by which ERP systems say "never".
+_NEVER = (73_050, 401_768, 1_027_428, 2_958_465)
 _REASONS = {"discontinued": "It is discontinued", "service": "It is not a stocked item"}
 
 
@@ -106,6 +108,7 @@ def read_lifecycle(file: ExportFile, options: PlanOptions, as_of: int | None) ->
             file.leave_unread(name, explained=bool(apart))
             continue
         still_to_end = file.days(name, options, only_dates=False) > (np.inf if as_of is None else as_of)
+        still_to_end |= file.each(name, lambda cell: read_number(cell).point in _NEVER, bool)
         _stop(file, name, "discontinued", file.flags(name, ("blocked", "inactive")) & ~still_to_end)
     for field, meaning in (("active", "discontinued"), ("stocked", "service")):
         for name in file.columns_of(field):
