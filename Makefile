@@ -15,6 +15,9 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/.service
 	$(BIN)/fractile serve --host $(HOST) --port $(PORT)
 
+# Each test process has a core to itself, and more threads of linear algebra would only spin on the others' cores.
+test test-floors: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
