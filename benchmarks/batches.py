@@ -59,7 +59,7 @@ def rows(_unit_seconds: float) -> list[tuple[str, str, str]]:
         while not done.wait(0.02):
             peak = max(peak, _server_megabytes())
 
-    with serving(workers=1) as url:
+    with serving(workers=1, time_limit_seconds=600) as url:
         threading.Thread(target=watch, daemon=True).start()
         small, large = (1 / seconds_each(url, problems[:size], 1) for size in (5_000, 50_000))
         done.set()
